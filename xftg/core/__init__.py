@@ -1,0 +1,1 @@
+"""The data model: names, frames, units, layouts and errors."""

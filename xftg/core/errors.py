@@ -1,0 +1,75 @@
+"""Errors, warnings, and the argument checks that raise them."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Collection
+from importlib import import_module
+from numbers import Real
+from types import ModuleType
+
+
+class FTGError(ValueError):
+    """Input that xftg cannot use. The message names the cause and the way out."""
+
+
+class FTGWarning(UserWarning):
+    """A result was produced, but something about it needs the user's attention."""
+
+
+class FrameWarning(FTGWarning):
+    """The meaning of x, y and z in component names was assumed, or contradicts the data."""
+
+
+def warn(message: str, category: type[Warning] = FTGWarning) -> None:
+    """Issue a warning that points at the user's call, however deep it arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "xftg":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def require_finite(**arguments: object) -> None:
+    """Refuse any argument that is not one finite number."""
+    for name, value in arguments.items():
+        if not math.isfinite(_number(value)):
+            raise FTGError(f"{name} must be a finite number, not {value!r}.")
+
+
+def require_positive(**arguments: object) -> None:
+    """Refuse any argument that is not one finite number above zero."""
+    for name, value in arguments.items():
+        if not 0 < _number(value) < math.inf:
+            raise FTGError(f"{name} must be a positive number, not {value!r}.")
+
+
+def require_whole(minimum: int, /, **arguments: object) -> None:
+    """Refuse any argument that is not a whole number of at least `minimum`."""
+    for name, value in arguments.items():
+        if not (_number(value).is_integer() and _number(value) >= minimum):
+            raise FTGError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def require_choice(choices: Collection[object], /, **arguments: object) -> None:
+    """Refuse any argument that is not one of `choices`."""
+    for name, value in arguments.items():
+        if value not in tuple(choices):
+            listed = ", ".join(map(repr, choices))
+            raise FTGError(f"{name} must be one of {listed}, not {value!r}.")
+
+
+def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise FTGError(
+            f"{purpose} needs {module}, which is not installed. Run: pip install 'xftg[{extra}]'"
+        ) from error
+
+
+def _number(value: object) -> float:
+    """Return a Python, NumPy or xarray scalar as a float, and anything else as NaN."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan

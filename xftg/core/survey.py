@@ -1,0 +1,137 @@
+"""The layout of a survey: its lines, their gaps, and distance along them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xftg.core.coordinates import line_name, positions, run_starts
+from xftg.core.errors import FTGError
+from xftg.core.gaps import stretch_starts
+from xftg.core.results import Data, recorded
+from xftg.core.standard import as_standard
+
+PROFILE = "profile"
+"""The name of the only line of a survey that has no `line` coordinate."""
+
+
+def survey_dimension(survey: Data) -> str:
+    """Return the dimension along which a survey's or profile's samples lie."""
+    easting, northing, _ = positions(survey)
+    dimensions = {*easting.dims, *northing.dims}
+    if len(dimensions) != 1:
+        shape = "a grid" if dimensions else "a single point"
+        raise FTGError(f"This method needs survey lines or a profile, but the data are {shape}.")
+    return str(dimensions.pop())
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """A standardized survey's geometry, held in memory.
+
+    A *run* is a block of consecutive samples with one line name; a line may have several.
+    A *stretch* is a part of a run without a gap or a missing position.
+    """
+
+    dim: str
+    easting: NDArray[np.float64]
+    northing: NDArray[np.float64]
+    names: NDArray[np.str_]
+    """Each line's name, in order of first appearance."""
+    is_tie: NDArray[np.bool_]
+    """Whether each line is marked as a tie."""
+    run_bounds: NDArray[np.intp]
+    """Run `i` holds samples `run_bounds[i]` up to `run_bounds[i + 1]`."""
+    run_line: NDArray[np.intp]
+    """The line of each run."""
+
+    @classmethod
+    def of(cls, survey: Data) -> Self:
+        """Read the layout of a survey or profile. Lazy positions are computed; fields are not."""
+        dim = survey_dimension(survey)
+        size = survey.sizes[dim]
+        if size == 0:
+            raise FTGError("The survey has no samples.")
+        easting, northing = (
+            np.ascontiguousarray(np.broadcast_to(axis.values, size))
+            for axis in positions(survey)[:2]
+        )
+        labels, ties = (
+            np.broadcast_to(survey[name].values if name in survey.coords else default, size)
+            for name, default in (("line", PROFILE), ("is_tie", False))
+        )
+        starts = run_starts(labels)
+        run_line, names = pd.factorize(labels[starts].astype(str))
+        if starts.size > max(size / 2, 3 * names.size):
+            raise FTGError(
+                f"The line name changes {starts.size - 1} times in {size} samples, so they are not "
+                "in line order. Sort them first, for example with .sortby(['line', 'time'])."
+            )
+        is_tie = np.zeros(names.size, dtype=bool)
+        is_tie[run_line] = ties[starts]
+        bounds = np.append(starts, size)
+        return cls(dim, easting, northing, np.asarray(names, str), is_tie, bounds, run_line)
+
+    @cached_property
+    def index(self) -> NDArray[np.int32]:
+        """The line of each sample, as an index into `names`."""
+        return np.repeat(self.run_line.astype(np.int32), np.diff(self.run_bounds))
+
+    @cached_property
+    def stretch_bounds(self) -> NDArray[np.intp]:
+        """Stretch `i` holds samples `stretch_bounds[i]` up to `stretch_bounds[i + 1]`."""
+        new_line = np.zeros(self.easting.size, dtype=bool)
+        new_line[self.run_bounds[:-1]] = True
+        starts = np.flatnonzero(stretch_starts(self.easting, self.northing, new_line))
+        return np.append(starts, self.easting.size)
+
+    @cached_property
+    def distance(self) -> NDArray[np.float64]:
+        """Metres along the track from each line's first sample; NaN where there is no position."""
+        distance = np.full(self.easting.size, np.nan)
+        for samples in self.samples():
+            placed = samples[np.isfinite(self.easting[samples] + self.northing[samples])]
+            steps = np.hypot(np.diff(self.easting[placed]), np.diff(self.northing[placed]))
+            distance[placed[:1]] = 0.0
+            distance[placed[1:]] = np.cumsum(steps)
+        return distance
+
+    def samples(self) -> list[NDArray[np.intp]]:
+        """Return the indices of each line's samples, in the order of `names`."""
+        order = np.argsort(self.index, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.index))[:-1])
+
+    def find(self, name: str | float) -> int:
+        """Return the index of a line given by name or by number."""
+        for spelling in (str(name), line_name(name)):
+            if spelling in self.names:
+                return int(np.flatnonzero(self.names == spelling)[0])
+        shown = ", ".join(self.names[:12]) + (", ..." if self.names.size > 12 else "")
+        raise FTGError(f"There is no line {line_name(name)!r}. The survey has {shown}.")
+
+
+@recorded
+def line(survey: Data, name: str | float) -> xr.Dataset:
+    """Return one line of a survey, with a `distance` coordinate in metres along its track.
+
+    Parameters
+    ----------
+    name : str or number
+        A name such as ``"T40"``. A number means an ordinary line: ``53`` is ``"L53"``.
+
+    Examples
+    --------
+    >>> coords = {"x": [0.0, 30.0, 0.0], "y": [0.0, 40.0, 900.0], "line": [53, 53, 54]}
+    >>> survey = xr.Dataset(coords={name: ("point", values) for name, values in coords.items()})
+    >>> survey.ftg.line(53).distance.values
+    array([ 0., 50.])
+    """
+    survey = as_standard(survey)
+    lines = Lines.of(survey)
+    samples = np.flatnonzero(lines.index == lines.find(name))
+    chosen = survey.isel({lines.dim: samples})
+    return chosen.assign_coords(distance=(lines.dim, lines.distance[samples]))

@@ -1,0 +1,96 @@
+"""Units as people write them."""
+
+import re
+import unicodedata
+from typing import Literal
+
+from xftg.core.errors import FTGError
+from xftg.core.fields import GRADIENTS, GRAVITY, INSTRUMENT
+
+Quantity = Literal["gravity", "gradient", "length", "angle"]
+
+_METRES = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1e3),
+    **dict.fromkeys(("ft", "foot", "feet", "internationalfoot"), 0.3048),
+    **dict.fromkeys(("usft", "ftus", "ussurveyfoot", "ussurveyfeet", "footus"), 1200 / 3937),
+    "cm": 1e-2,
+}
+_MILLIGALS = {
+    **dict.fromkeys(("mgal", "mgals", "milligal", "milligals"), 1.0),
+    **dict.fromkeys(("ugal", "ugals", "microgal", "microgals"), 1e-3),
+    **dict.fromkeys(("gal", "gals", "cm/s2"), 1e3),
+    **dict.fromkeys(("um/s2", "gu", "gravityunit", "gravityunits"), 0.1),
+    "nm/s2": 1e-4,
+    "mm/s2": 1e2,
+    "m/s2": 1e5,
+}
+_EOTVOS = {
+    **dict.fromkeys(("e", "eo", "eu", "eot", "eotvos", "eoetvoes", "1e9/s2", "nm/s2/m"), 1.0),
+    **dict.fromkeys(("/s2", "1/s2", "m/s2/m"), 1e9),
+    **{
+        f"{gravity}/{length}": 1e4 * milligals / _METRES[length]
+        for gravity, milligals in _MILLIGALS.items()
+        for length in ("m", "km")
+    },
+}
+_DEGREES = {
+    f"{degree}{direction}": 1.0
+    for degree in ("°", "deg", "degree", "degrees", "decimaldegrees")
+    for direction in ("", "e", "n", "east", "north")
+}
+_FACTORS: dict[Quantity, dict[str, float]] = {
+    "gravity": _MILLIGALS,
+    "gradient": _EOTVOS,
+    "length": _METRES,
+    "angle": _DEGREES,
+}
+_EXAMPLES: dict[Quantity, str] = {
+    "gravity": "mGal, uGal, um/s^2, gu or m/s^2",
+    "gradient": "Eotvos, s^-2, mGal/km or mGal/m",
+    "length": "m, km, ft or US survey foot",
+    "angle": "degrees",
+}
+
+
+def quantity_of_unit(unit: object) -> Quantity | None:
+    """Say what a unit measures, or None if it is not known."""
+    spelling = _spelling(unit)
+    return next((quantity for quantity, known in _FACTORS.items() if spelling in known), None)
+
+
+def quantity_of_name(name: str) -> Quantity:
+    """Say what a standard field or position measures."""
+    if name in GRAVITY:
+        return "gravity"
+    if name in GRADIENTS or name in INSTRUMENT:
+        return "gradient"
+    return "angle" if name in ("longitude", "latitude") else "length"
+
+
+def to_standard_unit(name: str, unit: object) -> float:
+    """Return the factor that takes variable `name` from `unit` to mGal, Eötvös or metres.
+
+    A missing or empty unit counts as the standard one.
+    """
+    spelling, quantity = _spelling(unit), quantity_of_name(name)
+    if not spelling:
+        return 1.0
+    if spelling in _FACTORS[quantity]:
+        return _FACTORS[quantity][spelling]
+    other = quantity_of_unit(unit)
+    problem = f"is a unit of {other}, not of {quantity}" if other else "is not known"
+    raise FTGError(
+        f"The unit {unit!r} of {name} {problem}. Use {_EXAMPLES[quantity]}: set the `units` "
+        f"attribute, or pass units={{{name!r}: ...}} on opening or to standardize()."
+    )
+
+
+def _spelling(unit: object) -> str:
+    """Reduce the many ways to write a unit to one: `µm s⁻²` and `um/s/s` give `um/s2`."""
+    text = unicodedata.normalize("NFKD", "" if unit is None else str(unit)).lower()
+    text = text.replace("μ", "u").replace("−", "-")
+    text = re.sub(r"micro(?:metre|meter|n)s?", "um", text)
+    text = re.sub(r"[\u0300-\u036f\s_^*.·()\[\]{}]", "", text).replace("sec", "s")
+    text = re.sub(r"/s/s|s-2", "/s2", text)
+    return re.sub(r"(k?m)-1$", r"/\1", text).replace("1e-9", "1e9")

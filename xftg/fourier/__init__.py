@@ -1,0 +1,1 @@
+"""One pad-transform-unpad engine, and the filters built on it."""

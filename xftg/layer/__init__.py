@@ -1,0 +1,1 @@
+"""Equivalent layers: fitting, prediction and gridding."""

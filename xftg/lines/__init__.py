@@ -1,0 +1,1 @@
+"""Survey lines: geometry, noise, crossovers, levelling and smoothing."""

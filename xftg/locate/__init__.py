@@ -1,0 +1,1 @@
+"""Finding sources: Euler deconvolution, eigenvectors and edges."""
