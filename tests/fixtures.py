@@ -1,7 +1,12 @@
+"""Fixtures for tests and doctests alike; pyproject.toml loads them as a plugin."""
+
 import os
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import xftg
 
@@ -20,3 +25,13 @@ def data_dir():
 @pytest.fixture(scope="session")
 def vinton(data_dir):
     return xftg.open_survey(data_dir / "surveys/vinton/VintonDome.xyz", frame="END")
+
+
+@pytest.fixture(autouse=True)
+def _surroundings(request, doctest_namespace):
+    doctest_namespace.update(np=np, xr=xr, xftg=xftg)
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
