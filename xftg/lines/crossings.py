@@ -1,0 +1,124 @@
+"""Where a survey's lines cross, and its channels' values there."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import dask
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xftg.core.survey import Lines
+from xftg.lines.intersections import TOUCH, intersect
+
+
+class Reading(NamedTuple):
+    """A channel's misties, and its mean and standard deviation over the whole survey."""
+
+    misties: NDArray[np.float64]
+    mean: float
+    std: float
+
+
+@dataclass(frozen=True, eq=False)
+class Crossings:
+    """Crossings in order along each line. Arrays are (2, crossings): the line, then the tie."""
+
+    line: NDArray[np.int32]
+    before: NDArray[np.intp]
+    """The samples on either side of the crossing; the same one if it lies on a sample."""
+    after: NDArray[np.intp]
+    fraction: NDArray[np.float64]
+    valid: NDArray[np.bool_]
+    """One flag a crossing: false if either track has a gap there."""
+
+    @classmethod
+    def of(cls, lines: Lines, ties: NDArray[np.bool_], *, every: bool) -> Self:
+        """Intersect lines with ties, or `every` line with every other."""
+        placed = np.flatnonzero(np.isfinite(lines.easting + lines.northing))
+        group = (lines.index if every else ties[lines.index].astype(np.int32))[placed]
+        last_of_run = np.searchsorted(placed, lines.run_bounds[1:]) - 1
+        group[last_of_run[last_of_run >= 0]] = -1
+        segment, fraction = intersect(lines.easting[placed], lines.northing[placed], group)
+
+        before, after = placed[segment + (fraction == 1)], placed[segment + (fraction > 0)]
+        swap = ties[lines.index[before[0]]] & ~ties[lines.index[before[1]]]
+        before, after, fraction = (np.where(swap, a[::-1], a) for a in (before, after, fraction))
+        stretch = np.searchsorted(lines.stretch_bounds, [before, after], side="right")
+        valid = (stretch[0] == stretch[1]).all(axis=0)
+        found = cls(lines.index[before], before, after, fraction, valid)
+        return found.subset(_once_each(found.line, found.interpolate(lines.distance), valid))
+
+    def subset(self, chosen: NDArray[Any]) -> Self:
+        """Keep some of the crossings."""
+        return type(self)(*(values[..., chosen] for values in vars(self).values()))
+
+    def interpolate(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """Return values given at every sample on both tracks of each crossing."""
+        return values[self.before] + self.fraction * (values[self.after] - values[self.before])
+
+    def read(self, channels: Mapping[Hashable, xr.Variable]) -> dict[Hashable, Reading]:
+        """Read channels whose first dimension is the survey's, each in one pass over its chunks."""
+        wanted, place = np.unique([self.before, self.after], return_inverse=True)
+        place = place.reshape(2, *self.before.shape)
+        parts = {name: _block_readings(channel, wanted) for name, channel in channels.items()}
+        if any(channel.chunks for channel in channels.values()):
+            (parts,) = dask.compute(parts)
+        readings = {}
+        for name, blocks in parts.items():
+            before, after = np.concatenate([values for values, _ in blocks])[place]
+            fraction = self.fraction.reshape(*self.fraction.shape, *[1] * (before.ndim - 2))
+            on_line, on_tie = before + fraction * (after - before)
+            readings[name] = Reading(on_line - on_tie, *_pooled([m for _, m in blocks]))
+        return readings
+
+
+def _once_each(
+    line: NDArray[np.int32], distance: NDArray[np.float64], valid: NDArray[np.bool_]
+) -> NDArray[np.intp]:
+    """Order the crossings, and drop the copies found by the segments on both sides of a sample."""
+    order = np.lexsort((distance[0], line[1], line[0]))
+    new_place = np.diff(distance[0, order], prepend=-np.inf) > 4 * TOUCH
+    new_place |= np.diff(line[:, order], prepend=-1).any(axis=0)
+    place = np.cumsum(new_place)
+    # A tie that loops may pass one place twice.
+    again = np.lexsort((distance[1, order], place))
+    order = order[again]
+    new_place[1:] |= np.diff(distance[1, order]) > 4 * TOUCH
+    kept = order[np.lexsort((~valid[order], np.cumsum(new_place)))[new_place]]
+    return kept[np.lexsort((distance[0, kept], line[0, kept]))]
+
+
+def _block_readings(channel: xr.Variable, wanted: NDArray[np.intp]) -> list[Any]:
+    if not channel.chunks:
+        return [_read_block(channel.values, wanted)]
+    data = channel.data.rechunk(dict.fromkeys(range(1, channel.ndim), -1))
+    starts = np.cumsum([0, *data.chunks[0][:-1]])
+    pieces = np.split(wanted, np.searchsorted(wanted, starts[1:]))
+    return [
+        dask.delayed(_read_block)(block, piece - start)
+        for block, piece, start in zip(data.to_delayed().ravel(), pieces, starts, strict=True)
+    ]
+
+
+def _read_block(
+    block: NDArray[Any], wanted: NDArray[np.intp]
+) -> tuple[NDArray[np.float64], tuple[int, float, float]]:
+    """Return the wanted samples, and the block's count, mean and sum of squares about the mean."""
+    picked = block[wanted].astype(np.float64)
+    picked[np.isinf(picked)] = np.nan
+    finite = np.isfinite(block)
+    values = block.ravel() if finite.all() else block[finite]
+    mean = values.mean(dtype=np.float64) if values.size else 0.0
+    centred = values - mean
+    return picked, (values.size, mean, np.einsum("i,i", centred, centred))
+
+
+def _pooled(moments: list[tuple[int, float, float]]) -> tuple[float, float]:
+    counts, means, squares = np.transpose(moments)
+    if counts.sum() < 2:
+        return np.nan, np.nan
+    mean = np.average(means, weights=counts)
+    scatter = squares.sum() + counts @ (means - mean) ** 2
+    return float(mean), float(np.sqrt(scatter / (counts.sum() - 1)))
