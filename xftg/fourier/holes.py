@@ -1,0 +1,144 @@
+"""Filling a grid's holes and ragged margins smoothly, in time proportional to its size.
+
+The grid is halved until it is tiny. On the way back each level's holes start from the level above
+and relax towards a surface of minimum curvature under slight tension. A fixed number of sweeps
+makes each level a local operation, so the result does not depend on chunking.
+"""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+SWEEPS = 30
+_HALO = 2 * SWEEPS + 4
+_TENSION = 0.02
+
+
+def filled(values: Any) -> Any:
+    """Return a 2-D array with its NaN and infinite nodes filled. It is returned as is if whole.
+
+    A dask array must be in strips of whole rows.
+    """
+    if isinstance(values, da.Array):
+        return _filled_lazily(values)
+    if np.isfinite(values).all():
+        return values
+    if values.size == 1:
+        return np.zeros_like(values)
+    return _relaxed(values, filled(_halved(values)))
+
+
+def _filled_lazily(values: da.Array) -> da.Array:
+    meta, (rows, columns) = values._meta, values.shape
+    if values.numblocks[0] == 1:
+        return values.map_blocks(filled, meta=meta)
+    # Strips start on even rows and hold a halo, so that each lines up with its half-size copy.
+    height = max(values.chunks[0][0] // 2 * 2, _HALO)
+    count = max(rows // height, 1)
+    heights = (height,) * (count - 1) + (rows - height * (count - 1),)
+    fine = values.rechunk((heights, -1))
+    halves = (tuple((h + 1) // 2 for h in heights), ((columns + 1) // 2,))
+    coarse = fine.map_blocks(_halved, chunks=halves, meta=meta)
+    coarse = _filled_lazily(coarse.rechunk((4 * halves[0][0], -1))).rechunk(halves)
+    wide = da.overlap.overlap(fine, {0: _HALO}, "none") if count > 1 else fine
+    guess = da.overlap.overlap(coarse, {0: _HALO // 2}, "none") if count > 1 else coarse
+    relaxed = da.map_blocks(_relaxed_strip, wide, guess, heights, chunks=fine.chunks, meta=meta)
+    return relaxed.rechunk(values.chunks)
+
+
+def _relaxed_strip(
+    values: NDArray[Any], coarse: NDArray[Any], heights: tuple[int, ...], block_id: tuple[int, int]
+) -> NDArray[Any]:
+    start = _HALO if block_id[0] else 0
+    own = slice(start, start + heights[block_id[0]])
+    return (values if np.isfinite(values[own]).all() else _relaxed(values, coarse))[own]
+
+
+@njit(nogil=True, cache=True)
+def _halved(values: NDArray[Any]) -> NDArray[Any]:
+    """Average the nodes that have data, two by two."""
+    rows, columns = values.shape
+    coarse = np.empty(((rows + 1) // 2, (columns + 1) // 2), values.dtype)
+    for i in range(coarse.shape[0]):
+        for j in range(coarse.shape[1]):
+            total, count = 0.0, 0
+            for row in (2 * i, min(2 * i + 1, rows - 1)):
+                for column in (2 * j, min(2 * j + 1, columns - 1)):
+                    if np.isfinite(values[row, column]):
+                        total += values[row, column]
+                        count += 1
+            coarse[i, j] = total / count if count else np.nan
+    return coarse
+
+
+def _relaxed(values: NDArray[Any], coarse: NDArray[Any]) -> NDArray[Any]:
+    """Fill the holes from a whole half-size grid, then smooth them into their surroundings."""
+    missing = ~np.isfinite(values)
+    # Two cells of mirrored margin let the stencil run without a test for the edge.
+    surface = np.pad(values, 2).astype(np.float64, copy=False)
+    change = np.diff(missing, axis=1, prepend=False, append=False)
+    rows, bounds = np.nonzero(change)
+    runs = np.stack([rows[::2], bounds[::2], bounds[1::2]], axis=1)
+    _interpolate(surface, np.pad(coarse, 1, mode="edge").astype(np.float64), runs)
+    _relax(surface, runs, np.zeros(np.count_nonzero(missing)))
+    return surface[2:-2, 2:-2].astype(values.dtype)
+
+
+@njit(nogil=True, cache=True)
+def _interpolate(
+    surface: NDArray[np.float64], coarse: NDArray[np.float64], runs: NDArray[np.intp]
+) -> None:
+    for row, start, stop in runs:
+        near, far = coarse[row // 2 + 1], coarse[row // 2 + 2 * (row % 2)]
+        for column in range(start, stop):
+            j, beside = column // 2 + 1, column // 2 + 2 * (column % 2)
+            weighted = 9 * near[j] + 3 * (near[beside] + far[j]) + far[beside]
+            surface[row + 2, column + 2] = weighted / 16
+
+
+@njit(nogil=True, cache=True)
+def _relax(
+    surface: NDArray[np.float64], runs: NDArray[np.intp], steps: NDArray[np.float64]
+) -> None:
+    """Run Chebyshev iterations on (∇⁴ − tension ∇²) surface = 0 over runs of missing nodes."""
+    highest = 64 + 8 * _TENSION
+    lowest = highest * (2.5 / SWEEPS) ** 2 / 4
+    centre, radius = (highest + lowest) / 2, (highest - lowest) / 2
+    ratio = radius / centre
+    memory, gain = 0.0, 1 / centre
+    for _ in range(SWEEPS):
+        _mirror(surface)
+        at = 0
+        for row, start, stop in runs:
+            _step(surface[row : row + 5, start : stop + 4], steps[at:], memory, gain)
+            at += stop - start
+        at = 0
+        for row, start, stop in runs:
+            for column in range(start + 2, stop + 2):
+                surface[row + 2, column] += steps[at]
+                at += 1
+        following = 1 / (2 * centre / radius - ratio)
+        memory, gain, ratio = following * ratio, 2 * following / radius, following
+
+
+@njit(nogil=True, cache=True)
+def _step(s: NDArray[np.float64], steps: NDArray[np.float64], memory: float, gain: float) -> None:
+    for j in range(s.shape[1] - 4):
+        beside = (s[1, j + 2] + s[3, j + 2]) + (s[2, j + 1] + s[2, j + 3])
+        corners = (s[1, j + 1] + s[3, j + 3]) + (s[1, j + 3] + s[3, j + 1])
+        beyond = (s[0, j + 2] + s[4, j + 2]) + (s[2, j] + s[2, j + 4])
+        bending = (20 + 4 * _TENSION) * s[2, j + 2] - (8 + _TENSION) * beside + 2 * corners + beyond
+        steps[j] = memory * steps[j] - gain * bending
+
+
+@njit(nogil=True, cache=True)
+def _mirror(surface: NDArray[np.float64]) -> None:
+    for outside, inside in ((1, 2), (-2, -3), (0, 3), (-1, -4)):
+        for j in range(surface.shape[1]):
+            surface[outside, j] = surface[inside, j]
+    for outside, inside in ((1, 2), (-2, -3), (0, 3), (-1, -4)):
+        for i in range(surface.shape[0]):
+            surface[i, outside] = surface[i, inside]

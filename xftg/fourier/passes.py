@@ -1,0 +1,162 @@
+"""The three passes of a filter over plain arrays: along rows, along columns, and back along rows.
+
+Each works on any strip of a grid, a cache-sized batch at a time. In memory the strip is the whole
+grid; under dask it is a chunk.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from xftg.core.threads import map_slices
+from xftg.fourier.axes import Axis, Rings, Wavenumbers
+from xftg.fourier.trend import add_plane, outline, plane_terms
+
+Response = Callable[..., Iterable[NDArray[Any]]]
+"""Takes wavenumbers, the input spectra and any further arguments; gives arrays shaped like one."""
+
+_BATCH_NODES = 2**15
+_THREAD_NODES = 2**17
+
+
+@dataclass(frozen=True)
+class Passes:
+    """The passes for one grid's axes."""
+
+    north: Axis
+    east: Axis
+
+    def outline(self, values: NDArray[Any], *, start: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Find the outermost nodes with data in a strip of rows."""
+        return outline(np.ascontiguousarray(values), start)
+
+    def detrended(
+        self, values: NDArray[Any], plane: NDArray[np.float64], *, start: int
+    ) -> NDArray[Any]:
+        """Take a plane out of a strip of rows."""
+        out = np.empty(values.shape, values.dtype)
+        terms = plane_terms(-plane, self.north, self.east, start, len(values))
+        add_plane(np.ascontiguousarray(values), *terms, out)
+        return out
+
+    def along_rows(self, values: NDArray[Any], *, start: int) -> NDArray[Any]:
+        """Pad and transform a strip of rows."""
+        east = self.east
+        half = np.empty((len(values), east.padded // 2 + 1), np.result_type(values, np.complex64))
+
+        def transform(rows: slice) -> None:
+            buffer = np.empty((rows.stop - rows.start, east.padded), values.dtype)
+            buffer[:, : east.size] = values[rows]
+            east.extend(buffer)
+            half[rows] = fft.rfft(buffer)
+
+        _in_batches(transform, len(values), east.padded)
+        return half
+
+    def mean(self, half: NDArray[Any]) -> float:
+        """Return the mean of the padded grid, from a strip that holds the first column."""
+        column = np.empty(self.north.padded)
+        column[: self.north.size] = half[:, 0].real
+        self.north.extend(column)
+        return float(column.mean() / self.east.padded)
+
+    def along_columns(
+        self, halves: Sequence[NDArray[Any]], response: Response, count: int, *, start: int
+    ) -> NDArray[Any]:
+        """Transform a strip of columns, filter it into `count` outputs, and transform those back.
+
+        The outputs lose their mean, which travels with the plane.
+        """
+        size, width = halves[0].shape
+        out = np.empty((count, size, width), halves[0].dtype)
+        nyquist = slice(self.north.padded // 2, self.north.padded // 2 + 1)
+
+        def transform(columns: slice) -> None:
+            k, spectra = self._spectra(halves, columns, start)
+            # The Nyquist row stands for both signs of its wavenumber, so it takes their average.
+            mirrored = response(Wavenumbers(k.east, -k.north[nyquist]), spectra[..., nyquist])
+            for target, result, other in zip(out, response(k, spectra), mirrored, strict=True):
+                if self.north.padded % 2 == 0:
+                    result[:, nyquist] = (result[:, nyquist] + other) / 2
+                if start + columns.start == 0:
+                    result[0, 0] = 0
+                target[:, columns] = fft.ifft(result, overwrite_x=True)[:, :size].T
+
+        _in_batches(transform, width, self.north.padded)
+        return out
+
+    def ring_sums(
+        self, halves: Sequence[NDArray[Any]], measure: Response, *, start: int
+    ) -> NDArray[np.float64]:
+        """Sum a strip's share of each ring: of 1, and of each array that `measure` gives."""
+        rings = Rings.of(self.north, self.east)
+
+        def total(columns: slice) -> NDArray[np.float64]:
+            k, spectra = self._spectra(halves, columns, start)
+            index = np.arange(start + columns.start, start + columns.stop)[:, None]
+            # A column stands for its mirror image too, except the first and the Nyquist one.
+            weight = np.where((index == 0) | (2 * index == self.east.padded), 1.0, 2.0)
+            radial = np.hypot(self.east.half_wavenumbers[index], self.north.wavenumbers)
+            ring = np.rint(radial / rings.width).astype(np.intp).ravel()
+            values = (np.ones(radial.shape), *measure(k, spectra))
+            return np.array([np.bincount(ring, (weight * v).ravel(), rings.count) for v in values])
+
+        def totals(part: slice) -> NDArray[np.float64]:
+            return sum(map(total, _batches(part, self.north.padded)), np.zeros(()))
+
+        least = _THREAD_NODES // self.north.padded
+        return sum(map_slices(totals, halves[0].shape[1], least=least), np.zeros(()))
+
+    def back_along_rows(
+        self, halves: NDArray[Any], planes: NDArray[Any], holes: NDArray[np.uint8], *, start: int
+    ) -> NDArray[Any]:
+        """Transform each output's strip of rows back, add its plane, and blank the holes."""
+        count, height, _ = halves.shape
+        out = np.empty((count, height, self.east.size), halves.real.dtype)
+        terms = [plane_terms(plane, self.north, self.east, start, height) for plane in planes]
+
+        def transform(rows: slice) -> None:
+            for half, (column, row), target in zip(halves, terms, out, strict=True):
+                add_plane(fft.irfft(half[rows], self.east.padded), column[rows], row, target[rows])
+            if holes[rows].any():
+                blank = np.unpackbits(holes[rows], axis=1, count=self.east.size).view(bool)
+                np.copyto(out[:, rows], np.nan, where=blank)
+
+        _in_batches(transform, height, self.east.padded)
+        return out
+
+    def _spectra(
+        self, halves: Sequence[NDArray[Any]], columns: slice, start: int
+    ) -> tuple[Wavenumbers, NDArray[Any]]:
+        """Return the full spectra of a few columns, as (field, east, north)."""
+        shape = (len(halves), columns.stop - columns.start, self.north.padded)
+        buffer = np.empty(shape, halves[0].dtype)
+        for target, half in zip(buffer, halves, strict=True):
+            target[:, : self.north.size] = half[:, columns].T
+        self.north.extend(buffer)
+        real = buffer.real.dtype
+        east = self.east.half_wavenumbers[start:][columns, None]
+        k = Wavenumbers(east.astype(real), self.north.wavenumbers.astype(real))
+        return k, fft.fft(buffer, overwrite_x=True)
+
+
+def packed_holes(values: NDArray[Any], *, start: int) -> NDArray[np.uint8]:
+    """Mark the nodes without data, eight to a byte, so that the grid itself can be let go."""
+    return ~np.packbits(np.isfinite(values), axis=1) & np.packbits(np.ones(values.shape[1], bool))
+
+
+def _batches(part: slice, length: int) -> Iterator[slice]:
+    size = max(8, _BATCH_NODES // length // 8 * 8)
+    return (slice(at, min(at + size, part.stop)) for at in range(part.start, part.stop, size))
+
+
+def _in_batches(task: Callable[[slice], None], count: int, length: int) -> None:
+    def run(part: slice) -> None:
+        for batch in _batches(part, length):
+            task(batch)
+
+    map_slices(run, count, least=_THREAD_NODES // length)

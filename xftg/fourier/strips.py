@@ -1,0 +1,81 @@
+"""Running a pass over a whole array, or lazily over the strips of a dask array."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.utils import parse_bytes
+from numpy.typing import DTypeLike
+
+_SHARE_OF_CHUNK = 8
+"""An input strip is this much smaller than dask's chunk size, to leave room for its outputs."""
+_FEW = 4
+
+
+def strip_count(values: Any) -> int:
+    """Choose how many strips a lazy grid is cut into: few, but small enough for a worker."""
+    limit = parse_bytes(dask.config.get("array.chunk-size")) / _SHARE_OF_CHUNK
+    return max(math.ceil(values.nbytes / limit), min(values.npartitions, _FEW))
+
+
+def in_strips(values: Any, axis: int, count: int) -> Any:
+    """Cut a dask array into `count` strips along `axis`. Leave a NumPy array whole."""
+    if not isinstance(values, da.Array):
+        return values
+    chunks = dict.fromkeys(range(values.ndim), -1)
+    return values.rechunk(chunks | {axis % values.ndim: math.ceil(values.shape[axis] / count)})
+
+
+def pieces(values: Any, axis: int) -> list[tuple[Any, int]]:
+    """List an array's strips, delayed if it is lazy, each with the index at which it starts."""
+    if not isinstance(values, da.Array):
+        return [(values, 0)]
+    starts = accumulate(values.chunks[axis], initial=0)
+    return list(zip(values.to_delayed(optimize_graph=False).flat, starts, strict=False))
+
+
+def call(lazy: bool, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """Call a function now, or when dask computes."""
+    return (dask.delayed(function, pure=True) if lazy else function)(*args, **kwargs)
+
+
+def as_array(value: Any, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Any:
+    """Turn what `call` returned into an array."""
+    if not dask.is_dask_collection(value):
+        return value
+    return da.from_delayed(value, shape, meta=np.empty((0,) * len(shape), dtype))
+
+
+def map_strips(
+    function: Callable[..., Any], *arrays: Any, axis: int, shape: tuple[int, ...], dtype: DTypeLike
+) -> Any:
+    """Call `function(*strips, start=index)` on the strips that the first array has along `axis`.
+
+    `axis` counts from the end. The results make up an array of the given shape.
+    """
+    if not isinstance(arrays[0], da.Array):
+        return function(*arrays, start=0)
+    chunks: list[tuple[int, ...]] = [(size,) for size in shape]
+    chunks[axis] = arrays[0].chunks[axis]
+    return da.map_blocks(
+        partial(_on_strip, function, axis, tuple(accumulate(chunks[axis], initial=0))),
+        *arrays,
+        chunks=tuple(chunks),
+        new_axis=list(range(len(shape) - arrays[0].ndim)) or None,
+        meta=np.empty((0,) * len(shape), dtype),
+    )
+
+
+def _on_strip(
+    function: Callable[..., Any],
+    axis: int,
+    starts: tuple[int, ...],
+    *strips: Any,
+    block_id: tuple[int, ...] = (),
+) -> Any:
+    return function(*strips, start=starts[block_id[axis]])

@@ -1,0 +1,83 @@
+"""The plane that is taken out before a transform, and put back after it.
+
+A plane is three numbers: its value at the grid's centre, and its slopes a metre east and north.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from xftg.fourier.axes import Axis
+
+
+@njit(nogil=True, cache=True)
+def outline(strip: NDArray[Any], first_row: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return (row, column, value) of the first and last node with data in each row and column."""
+    rows, columns = strip.shape
+    of_rows, of_columns = np.full((2, rows, 3), np.nan), np.full((2, columns, 3), np.nan)
+    for end in range(2):
+        open_columns = columns
+        for inward in range(rows):
+            row = rows - 1 - inward if end else inward
+            for step in range(columns):
+                column = columns - 1 - step if end else step
+                if np.isfinite(strip[row, column]):
+                    _note(of_rows[end, row], first_row + row, column, strip[row, column])
+                    break
+            for column in range(columns if open_columns else 0):
+                if np.isnan(of_columns[end, column, 0]) and np.isfinite(strip[row, column]):
+                    _note(of_columns[end, column], first_row + row, column, strip[row, column])
+                    open_columns -= 1
+    return of_rows, of_columns
+
+
+@njit(nogil=True, cache=True)
+def _note(node: NDArray[np.float64], row: int, column: int, value: float) -> None:
+    node[0], node[1], node[2] = row, column, value
+
+
+def fit_outline(
+    outlines: list[tuple[NDArray[Any], NDArray[Any]]], north: Axis, east: Axis, sloping: bool
+) -> NDArray[np.float64]:
+    """Fit a plane, or a constant, to the outline of the data, given strip by strip.
+
+    A plane fitted to all nodes would tilt and lift the flat ground around an anomaly, and the
+    padding would have to undo that.
+    """
+    first, last = np.array(outlines[0][1])
+    for _, (top, bottom) in outlines[1:]:
+        first = np.where(np.isnan(first), top, first)
+        last = np.where(np.isnan(bottom), last, bottom)
+    row_ends = np.concatenate([of_rows for of_rows, _ in outlines], axis=1)
+    nodes = np.concatenate([*row_ends, first, last])
+    row, column, value = nodes[np.isfinite(nodes[:, 0])].T
+    if value.size == 0:
+        return np.zeros(3)
+    places = np.stack([_centred(east, column), _centred(north, row)], axis=1)
+    middle, level = places.mean(axis=0), value.mean()
+    slopes = np.linalg.lstsq(places - middle, value - level)[0] if sloping else np.zeros(2)
+    return np.array([level - middle @ slopes, *slopes])
+
+
+def plane_terms(
+    plane: NDArray[np.float64], north: Axis, east: Axis, first_row: int, rows: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return a plane over some rows as a column and a row, whose sum it is."""
+    northing = _centred(north, np.arange(first_row, first_row + rows))
+    return plane[0] + plane[2] * northing, plane[1] * _centred(east, np.arange(east.size))
+
+
+@njit(nogil=True, cache=True)
+def add_plane(
+    values: NDArray[Any], column: NDArray[np.float64], row: NDArray[np.float64], out: NDArray[Any]
+) -> None:
+    """Write `values` plus a plane's terms to `out`, rounding once. Either may be wider."""
+    for i in range(column.size):
+        for j in range(row.size):
+            out[i, j] = values[i, j] + (column[i] + row[j])
+
+
+def _centred(axis: Axis, index: NDArray[Any]) -> NDArray[np.float64]:
+    return (index - (axis.size - 1) / 2) * axis.step
