@@ -2,14 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
-_SLOPE_REACH = 4.0
-"""Cells over which an edge's slope is carried into the padding."""
+Edges = Literal["steady", "sharp", "windowed"]
+"""How an axis is made periodic.
+
+Padding carries on the value and slope of each end, since a kink would ring. `"sharp"` follows them
+far, as derivatives need. `"steady"` soon falls back on the mean of the last few nodes, so that
+their noise does not grow into long wavelengths. `"windowed"` fades the data, for a power spectrum.
+"""
+
+# Nodes that set an end's level, and cells over which its own value and slope still count.
+_REACH = {"steady": (4, 1.5), "sharp": (1, 4.0), "windowed": (1, 1.0)}
 _WINDOW_EDGE = 0.15
 """The share of an axis at each end over which a windowed grid fades in."""
 
@@ -25,13 +33,13 @@ class Axis:
     size: int
     padded: int
     step: float
-    windowed: bool = False
+    edges: Edges
 
     @classmethod
-    def of(cls, size: int, step: float, pad: float, *, windowed: bool = False) -> Self:
+    def of(cls, size: int, step: float, pad: float, edges: Edges) -> Self:
         """Pad by at least the share `pad` at each end, to a length that transforms quickly."""
         padded = next_fast_len(size + 2 * int(np.ceil(pad * size)), real=True) if pad else size
-        return cls(size, padded, step, windowed)
+        return cls(size, padded, step, edges)
 
     @property
     def wavenumbers(self) -> NDArray[np.float64]:
@@ -45,29 +53,35 @@ class Axis:
 
     def extend(self, buffer: NDArray[Any]) -> None:
         """Make rows periodic in place. They are `padded` long and start with the data."""
-        size, real = self.size, buffer.real.dtype
-        if self.windowed:
-            buffer[..., :size] *= self._window.astype(real)
-        if self.padded > size:
-            ends = buffer[..., [size - 1, size - 2, 0, 1]]
-            # In place of a matrix product, whose rounding would depend on the number of rows.
-            bridge = buffer[..., size:]
-            np.multiply(ends[..., :1], self._bridge[0].astype(real), out=bridge)
-            for end in (1, 2, 3):
-                bridge += ends[..., end : end + 1] * self._bridge[end].astype(real)
+        data, gap = buffer[..., : self.size], buffer[..., self.size :]
+        real = buffer.real.dtype
+        if self.edges == "windowed":
+            data *= self._window.astype(real)
+        if self.padded == self.size:
+            return
+        nodes = min(_REACH[self.edges][0], self.size)
+        fade, of_edge, of_inner, of_level = (weights.astype(real) for weights in self._bridge)
+        gap[...] = 0
+        # Element by element: a matrix product's rounding would depend on the number of rows.
+        for inward, outward in ((data[..., ::-1], gap), (data, gap[..., ::-1])):
+            level = sum(inward[..., i : i + 1] for i in range(nodes)) / nodes
+            near = inward[..., :1] * of_edge + inward[..., 1:2] * of_inner + level * of_level
+            outward += level * fade
+            outward[..., : of_edge.size] += near
 
     @cached_property
-    def _bridge(self) -> NDArray[np.float64]:
-        """Weights of the last two and first two nodes in the padding that joins the two ends.
+    def _bridge(self) -> tuple[NDArray[np.float64], ...]:
+        """Return the fade of an end's level across the padding, and three weights near the end.
 
-        Each end fades to zero with its value and slope unbroken: a kink would ring in gradients.
+        The weights are those of the last node, the one before, and the level.
         """
-        cells = np.arange(1.0, self.padded - self.size + 1)
-        span = cells.size + 1
+        reach, span = _REACH[self.edges][1], self.padded - self.size + 1
+        cells = np.arange(1.0, span)
         fade = (1 - cells / span) ** 2
-        slope = cells * np.exp(-cells / _SLOPE_REACH) * fade
-        outer = fade + slope * (1 + 2 / span)
-        return np.array([outer, -slope, outer[::-1], -slope[::-1]])
+        near = cells[: int(20 * reach)]
+        value = np.exp(-near / reach) * fade[: near.size]
+        slope = near * value
+        return fade, value + slope * (1 + 2 / span + 1 / reach), -slope, -value - slope / reach
 
     @cached_property
     def _window(self) -> NDArray[np.float64]:

@@ -11,6 +11,7 @@ from xftg.core.fields import GRADIENTS, GRAVITY, TENSOR, field_names
 from xftg.core.grid import GridLayout
 from xftg.core.results import Data, recorded
 from xftg.core.standard import as_standard
+from xftg.fourier.axes import Edges
 from xftg.fourier.engine import Spectrum
 from xftg.fourier.potential import Potential
 
@@ -87,13 +88,14 @@ def potential_of(
     inputs = inputs or present(grid, GRADIENTS) or present(grid, ["g_z"])
     if not inputs:
         raise missing(grid, "g_z or gradients", purpose)
-    potential = Potential.of(inputs, layout)
+    fields, potential = require(grid, inputs, purpose), Potential.of(inputs, layout)
     if potential.is_blind:
         warn(
             f"{' and '.join(inputs)} cannot see features of every strike, so {purpose} leaves some "
             "out. Add g_z, g_zz, both g_ez and g_nz, or both g_en and g_uv."
         )
-    return Spectrum.of(require(grid, inputs, purpose), pad=pad, level_only=GRADIENTS), potential
+    edges: Edges = "sharp" if set(inputs) <= set(GRAVITY) else "steady"
+    return Spectrum.of(fields, pad=pad, level_only=GRADIENTS, edges=edges), potential
 
 
 def with_g_nn(gradients: xr.Dataset) -> xr.Dataset:

@@ -15,7 +15,7 @@ from xftg.core.components import numeric_channels
 from xftg.core.errors import FTGError, require_finite
 from xftg.core.fields import standard_attrs
 from xftg.core.grid import GridLayout
-from xftg.fourier.axes import Axis, Rings, Wavenumbers
+from xftg.fourier.axes import Axis, Edges, Rings, Wavenumbers
 from xftg.fourier.passes import Passes, Response
 from xftg.fourier.sheet import Sheet, combine, ring_sums
 from xftg.fourier.strips import strip_count
@@ -40,19 +40,19 @@ class Spectrum:
         *,
         pad: float = 0.25,
         level_only: Sequence[str] = (),
-        windowed: bool = False,
+        edges: Edges = "steady",
     ) -> Self:
         """Prepare every numeric field of a standardized grid.
 
         Each loses a plane, or just a constant if it is in `level_only`. `pad` is the share of the
-        grid's size that is added on each side; `windowed` fades the edges for a power spectrum.
+        grid's size that is added on each side.
         """
         layout = GridLayout.of(grid)
         require_finite(pad=pad)
         if not 0 <= pad <= 4:
             raise FTGError(f"pad is a share of the grid's size, from 0 to 4, not {pad!r}.")
         axes = zip(layout.shape, layout.steps, strict=True)
-        passes = Passes(*(Axis.of(size, step, pad, windowed=windowed) for size, step in axes))
+        passes = Passes(*(Axis.of(size, step, pad, edges) for size, step in axes))
         fields = _uniform({n: grid[n].variable for n in numeric_channels(grid, *layout.dims)})
 
         sheets, strips = {}, 0

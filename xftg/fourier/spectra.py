@@ -103,7 +103,7 @@ def _densities(grid: xr.Dataset) -> xr.Dataset:
     layout = GridLayout.of(grid)
     if min(layout.shape) < 4:
         raise FTGError(f"A spectrum needs at least 4 nodes a side, not {min(layout.shape)}.")
-    spectrum = Spectrum.of(grid, pad=0, windowed=True)
+    spectrum = Spectrum.of(grid, pad=0, edges="windowed")
     radial = spectrum.rings.centres
     kept = (radial > 0) & (radial <= np.pi / max(map(abs, layout.steps)) * (1 + 1e-9))
     densities = {}
