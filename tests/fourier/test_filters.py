@@ -160,7 +160,7 @@ def test_resolution_of_a_known_filter():
         (lambda g: g.ftg.to_tensor_fft(pad=-1), "pad"),
         (lambda g: (g.g_z * np.nan).ftg.to_tensor_fft(), "no finite value"),
         (lambda g: g.drop_isel(easting=5).ftg.to_tensor_fft(), "unevenly"),
-        (lambda g: g[["g_z"]].rename(g_z="other").ftg.to_gravity_fft(), "hold other"),
+        (lambda g: g[["g_z"]].rename(g_z="other").drop_attrs().ftg.to_gravity_fft(), "hold other"),
         (lambda g: g.g_z.ftg.denoise(), "needs gradients"),
         (lambda g: g.g_zz.ftg.denoise(), "wavelength="),
         (lambda g: g.ftg.denoise(wavelength=-5), "positive"),

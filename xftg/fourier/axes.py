@@ -41,12 +41,12 @@ class Axis:
         padded = next_fast_len(size + 2 * int(np.ceil(pad * size)), real=True) if pad else size
         return cls(size, padded, step, edges)
 
-    @property
+    @cached_property
     def wavenumbers(self) -> NDArray[np.float64]:
         """Radians a metre, in the order of a complex transform."""
         return 2 * np.pi * np.fft.fftfreq(self.padded, self.step)
 
-    @property
+    @cached_property
     def half_wavenumbers(self) -> NDArray[np.float64]:
         """Radians a metre, in the order of a real transform."""
         return 2 * np.pi * np.fft.rfftfreq(self.padded, self.step)
@@ -106,7 +106,13 @@ class Wavenumbers:
     @cached_property
     def inverse(self) -> NDArray[Any]:
         """The reciprocal of `radial`, and zero at the origin."""
-        return np.reciprocal(self.radial, out=np.zeros_like(self.radial), where=self.radial > 0)
+        return 1 / np.where(self.radial > 0, self.radial, np.inf)
+
+    @cached_property
+    def directions(self) -> dict[str, NDArray[Any]]:
+        """What turns a derivative downward into one along `"e"` or `"n"`."""
+        inverse = self.inverse * 1j
+        return {"e": inverse * self.east, "n": inverse * self.north}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from xftg.core.results import Data, labels, recorded
 from xftg.fourier.axes import Wavenumbers
 from xftg.fourier.conversions import INDEPENDENT, potential_of, with_g_nn
 from xftg.fourier.engine import Spectrum
-from xftg.fourier.potential import Potential, factor
+from xftg.fourier.potential import Potential, from_g_zz
 
 _CANDIDATES = 200
 
@@ -64,7 +64,7 @@ def _low_passed(
     potential: Potential, k: Wavenumbers, spectra: NDArray[Any], wavelength: float
 ) -> Iterator[NDArray[Any]]:
     g_zz = potential.g_zz(k, spectra)[0] * _gain(k.radial, wavelength)
-    return (factor(field, k) * g_zz for field in INDEPENDENT)
+    return (from_g_zz(field, k, g_zz) for field in INDEPENDENT)
 
 
 def _best(spectrum: Spectrum, potential: Potential) -> xr.Variable:
@@ -89,7 +89,7 @@ def _power_and_noise(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return the power of the fitted g_zz, and that of the noise in it, judged by the misfit."""
     g_zz, weight = potential.g_zz(k, spectra)
-    misfits = [s - factor(f, k) * g_zz for f, s in zip(potential.inputs, spectra, strict=True)]
+    misfits = [s - from_g_zz(f, k, g_zz) for f, s in zip(potential.inputs, spectra, strict=True)]
     # The trace is left out: a contractor may have set it to zero.
     free = np.tensordot(potential.independent, misfits, axes=1)
     variance = (abs(free) ** 2).sum(axis=0) / (len(free) - 1)

@@ -19,7 +19,7 @@ from xftg.fourier.trend import add_plane, outline, plane_terms
 Response = Callable[..., Iterable[NDArray[Any]]]
 """Takes wavenumbers, the input spectra and any further arguments; gives arrays shaped like one."""
 
-_BATCH_NODES = 2**15
+_BATCH_NODES = 2**16
 _THREAD_NODES = 2**17
 
 
@@ -71,23 +71,22 @@ class Passes:
 
         The outputs lose their mean, which travels with the plane.
         """
-        size, width = halves[0].shape
-        out = np.empty((count, size, width), halves[0].dtype)
-        nyquist = slice(self.north.padded // 2, self.north.padded // 2 + 1)
+        (size, width), padded = halves[0].shape, self.north.padded
+        # Columns are stored whole, so that threads write to pages of their own. An odd stride
+        # keeps a row's nodes from competing for the same place in the cache.
+        out = np.empty((count, width, size | 1), halves[0].dtype)[..., :size]
 
         def transform(columns: slice) -> None:
             k, spectra = self._spectra(halves, columns, start)
-            # The Nyquist row stands for both signs of its wavenumber, so it takes their average.
-            mirrored = response(Wavenumbers(k.east, -k.north[nyquist]), spectra[..., nyquist])
-            for target, result, other in zip(out, response(k, spectra), mirrored, strict=True):
-                if self.north.padded % 2 == 0:
-                    result[:, nyquist] = (result[:, nyquist] + other) / 2
+            for target, result in zip(out, response(k, spectra), strict=True):
+                if padded % 2 == 0:
+                    result[:, padded // 2] = (result[:, padded // 2] + result[:, padded]) / 2
                 if start + columns.start == 0:
                     result[0, 0] = 0
-                target[:, columns] = fft.ifft(result, overwrite_x=True)[:, :size].T
+                target[columns] = fft.ifft(result[:, :padded], overwrite_x=True)[:, :size]
 
-        _in_batches(transform, width, self.north.padded)
-        return out
+        _in_batches(transform, width, padded)
+        return out.swapaxes(1, 2)
 
     def ring_sums(
         self, halves: Sequence[NDArray[Any]], measure: Response, *, start: int
@@ -102,7 +101,7 @@ class Passes:
             weight = np.where((index == 0) | (2 * index == self.east.padded), 1.0, 2.0)
             radial = np.hypot(self.east.half_wavenumbers[index], self.north.wavenumbers)
             ring = np.rint(radial / rings.width).astype(np.intp).ravel()
-            values = (np.ones(radial.shape), *measure(k, spectra))
+            values = (np.ones(radial.shape), *(v[:, :-1] for v in measure(k, spectra)))
             return np.array([np.bincount(ring, (weight * v).ravel(), rings.count) for v in values])
 
         def totals(part: slice) -> NDArray[np.float64]:
@@ -132,16 +131,23 @@ class Passes:
     def _spectra(
         self, halves: Sequence[NDArray[Any]], columns: slice, start: int
     ) -> tuple[Wavenumbers, NDArray[Any]]:
-        """Return the full spectra of a few columns, as (field, east, north)."""
-        shape = (len(halves), columns.stop - columns.start, self.north.padded)
-        buffer = np.empty(shape, halves[0].dtype)
+        """Return the full spectra of a few columns, as (field, east, north).
+
+        The Nyquist wavenumber has no sign, so it is repeated at the end with the other one. A
+        filter's two results for it are averaged.
+        """
+        padded = self.north.padded
+        spectra = np.empty((len(halves), columns.stop - columns.start, padded + 1), halves[0].dtype)
+        buffer = spectra[..., :padded]
         for target, half in zip(buffer, halves, strict=True):
             target[:, : self.north.size] = half[:, columns].T
         self.north.extend(buffer)
-        real = buffer.real.dtype
+        buffer[...] = fft.fft(buffer, overwrite_x=True)
+        spectra[..., padded] = spectra[..., padded // 2]
+        real, north = spectra.real.dtype, self.north.wavenumbers
         east = self.east.half_wavenumbers[start:][columns, None]
-        k = Wavenumbers(east.astype(real), self.north.wavenumbers.astype(real))
-        return k, fft.fft(buffer, overwrite_x=True)
+        k = Wavenumbers(east.astype(real), np.append(north, -north[padded // 2]).astype(real))
+        return k, spectra
 
 
 def packed_holes(values: NDArray[Any], *, start: int) -> NDArray[np.uint8]:

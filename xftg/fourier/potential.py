@@ -32,15 +32,14 @@ _BASIS = {
 }
 
 
-def factor(field: str, k: Wavenumbers) -> Any:
-    """Return what multiplies the spectrum of g_zz to give that of `field`, in standard units."""
+def from_g_zz(field: str, k: Wavenumbers, g_zz: Any = 1.0) -> Any:
+    """Turn the spectrum of g_zz into that of `field`. Without one, return the factor itself."""
     if field == "g_uv":
-        return (k.east**2 - k.north**2) * k.inverse**2 / 2
-    horizontal = field[2:].replace("z", "")
-    result: Any = EOTVOS_TO_MGAL_PER_M * k.inverse if field in GRAVITY else 1.0
-    for axis in horizontal:
-        result = result * k.inverse * (k.east if axis == "e" else k.north)
-    return result * (1, 1j, -1)[len(horizontal)] if horizontal else result
+        return (k.directions["n"] ** 2 - k.directions["e"] ** 2) * (g_zz / 2)
+    spectrum = g_zz * (EOTVOS_TO_MGAL_PER_M * k.inverse) if field in GRAVITY else g_zz
+    for axis in field[2:].replace("z", ""):
+        spectrum = spectrum * k.directions[axis]
+    return spectrum * 1 if spectrum is g_zz else spectrum  # the caller may overwrite it
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Potential:
         azimuth = np.radians(np.arange(0, 180, 15))
         k = Wavenumbers(self.crossover * np.sin(azimuth), self.crossover * np.cos(azimuth))
         return bool(
-            np.min(sum(self.weight(f) * abs(factor(f, k)) ** 2 for f in self.inputs)) < 1e-9
+            np.min(sum(self.weight(f) * abs(from_g_zz(f, k)) ** 2 for f in self.inputs)) < 1e-9
         )
 
     @cached_property
@@ -83,7 +82,7 @@ class Potential:
         """Return the best spectrum of g_zz, and the total weight behind it."""
         total, weights = np.zeros_like(spectra[0]), np.zeros_like(k.radial)
         for field, spectrum in zip(self.inputs, spectra, strict=True):
-            known = factor(field, k)
+            known = from_g_zz(field, k)
             weighted = self.weight(field) * known.conjugate()
             total += weighted * spectrum
             weights += (weighted * known).real
@@ -101,7 +100,7 @@ class Potential:
             g_zz = spectra[0] * (k.radial / EOTVOS_TO_MGAL_PER_M)
         else:
             g_zz, _ = self.g_zz(k, spectra)
-        return (factor(field, k) * g_zz for field in outputs)
+        return (from_g_zz(field, k, g_zz) for field in outputs)
 
     def trend(self, outputs: Sequence[str]) -> NDArray[np.float64]:
         """Return the matrix that turns the inputs' planes into the outputs'.
