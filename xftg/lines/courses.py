@@ -76,7 +76,9 @@ class Courses:
             return np.nan
         angle = np.abs(turn(self.heading, heading))
         near = among & (angle <= _FAMILY)
-        parallel = near & (angle <= max(0.5, 5 * weighted_median(angle[near], self.length[near])))
+        # A diagonal between two long lines is only a fraction of a degree off their heading.
+        scatter = 5 * weighted_median(angle[near], self.length[near])
+        parallel = near & (angle <= max(0.02, scatter, np.sort(angle[near])[:2].max()))
         transects = _transects(self.start[parallel], self.end[parallel], heading)
         gaps = np.concatenate([np.diff(offsets) for offsets in transects])
         # Lines much closer than most are reflights of one planned line.

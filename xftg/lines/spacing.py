@@ -88,8 +88,9 @@ def _of_points(places: NDArray[np.complex128]) -> Spacing:
     spots = apex + low * left[which] + (high - low) * right[which]
     empty = float(np.median(tree.query(np.column_stack([spots.real, spots.imag]))[0]))
     # That distance is a quarter of the separation of lines, and 1/√(2π) of a square lattice's.
-    in_track_order = step < 1.25 * neighbour
-    if empty > (0.55 if in_track_order else 1.3) * neighbour:
+    if step < 2 * neighbour and empty > 0.55 * step:  # consecutive samples follow tracks
+        return Spacing(4 * empty, step)
+    if empty > 1.3 * neighbour:
         return Spacing(4 * empty, neighbour)
     even = max(float(np.sqrt(2 * np.pi)) * empty, neighbour)
     return Spacing(even, even)
