@@ -1,6 +1,32 @@
 """Survey patterns, noise and test geologies, for trying methods where the answer is known."""
 
+from xftg.synthetic.demo import demo_survey
 from xftg.synthetic.noise import add_noise, slow_noise
+from xftg.synthetic.papers import (
+    elawadi_cylinder,
+    elawadi_sphere,
+    piauilino_prism,
+    roth_profile,
+    roth_survey,
+    zuo_nine_bodies,
+    zuo_three_bodies,
+)
 from xftg.synthetic.patterns import grid, profile, survey
+from xftg.synthetic.truth import true_sources
 
-__all__ = ["add_noise", "grid", "profile", "slow_noise", "survey"]
+__all__ = [
+    "add_noise",
+    "demo_survey",
+    "elawadi_cylinder",
+    "elawadi_sphere",
+    "grid",
+    "piauilino_prism",
+    "profile",
+    "roth_profile",
+    "roth_survey",
+    "slow_noise",
+    "survey",
+    "true_sources",
+    "zuo_nine_bodies",
+    "zuo_three_bodies",
+]

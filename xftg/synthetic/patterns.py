@@ -192,6 +192,14 @@ def checked_region(region: Sequence[float]) -> tuple[float, float, float, float]
     )
 
 
+def require_at_least(metres: float, /, **arguments: float) -> None:
+    """Refuse any length that is too short for a model to make sense."""
+    require_finite(**arguments)
+    for name, value in arguments.items():
+        if value < metres:
+            raise FTGError(f"{name} must be at least {metres:g} m, not {value!r}.")
+
+
 class _Course(NamedTuple):
     start: Floats
     end: Floats
