@@ -8,13 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xftg.core.coordinates import positions as positions_of
-from xftg.core.errors import FTGError, warn
+from xftg.core.errors import FTGError
 from xftg.core.results import Data, recorded
 from xftg.forward.blocks import Floats
 from xftg.forward.point_kernel import point_fields
 from xftg.forward.prism_kernel import prism_fields
-from xftg.forward.sampling import sample, wanted_fields
+from xftg.forward.sampling import sample, wanted_fields, warn_if_singular
 
 _SIDES = ("west", "east", "south", "north", "bottom", "top")
 
@@ -57,7 +56,7 @@ def points(
     names, table = wanted_fields(fields), position_table(positions)
     mass = one_each("mass", mass, len(table))
     result = sample(like, partial(point_fields, positions=table, mass=mass, fields=names), names)
-    return _with_singular_warning(result, "on a point mass")
+    return warn_if_singular(result, "on a point mass")
 
 
 @recorded
@@ -95,7 +94,7 @@ def prisms(
     names, table = wanted_fields(fields), prism_table(prisms)
     density = one_each("density", density, len(table))
     result = sample(like, partial(prism_fields, prisms=table, density=density, fields=names), names)
-    return _with_singular_warning(result, "on an edge of a prism")
+    return warn_if_singular(result, "on an edge of a prism")
 
 
 def position_table(positions: Any) -> Floats:
@@ -150,15 +149,3 @@ def _numbers(name: str, values: Any) -> Floats:
     if not np.isfinite(numbers).all():
         raise FTGError(f"{name} holds NaN or infinity. Drop those sources first.")
     return numbers
-
-
-def _with_singular_warning(result: xr.Dataset, where: str) -> xr.Dataset:
-    fields = [field.variable for field in result.data_vars.values()]
-    if fields[0].chunks is None and any(np.isnan(field.values.sum()) for field in fields):
-        placed = np.isfinite(sum(axis.variable for axis in positions_of(result)))
-        if count := int((np.isnan(sum(fields)) & placed).sum()):
-            warn(
-                f"{count} of the points lie {where}, where some fields have no value and are NaN. "
-                "Raise the points or lower the sources a little."
-            )
-    return result

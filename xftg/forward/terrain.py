@@ -1,0 +1,122 @@
+"""The gravity and gradients of the terrain."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import dask
+import numpy as np
+import xarray as xr
+
+from xftg.core.coordinates import positions
+from xftg.core.errors import FTGError, require_finite, warn
+from xftg.core.results import Data, recorded
+from xftg.core.standard import as_standard
+from xftg.forward.blocks import Floats
+from xftg.forward.column_kernel import NEAR, column_fields
+from xftg.forward.column_tree import build_tree
+from xftg.forward.ground import Ground, fields_above
+from xftg.forward.prism_kernel import prism_fields
+from xftg.forward.sampling import Model, is_chunked, sample, wanted_fields, warn_if_singular
+
+
+@recorded
+def terrain_effect(
+    data: Data,
+    dem: Data,
+    density: float,
+    *,
+    fields: str | Iterable[str] | None = None,
+    reference: float = 0.0,
+    near: float = NEAR,
+) -> xr.Dataset:
+    """Compute the fields of the terrain at the points of a survey or grid.
+
+    Each cell of the terrain model is a flat-topped prism that stands on the reference level, as in
+    Harmonica's `prism_layer`. A cell below that level is missing rock. Subtract the result from the
+    data to correct them for the terrain.
+
+    Parameters
+    ----------
+    data : Dataset or DataArray
+        Any survey, profile or grid with heights on the terrain model's datum. If it or the terrain
+        model is chunked, the result is lazy.
+    dem : DataArray
+        A regular grid of ground heights that covers the data, in the same projection.
+    density : float
+        Of the rock, in kg/m³.
+    fields : str or list of str, optional
+        By default `g_e`, `g_n`, `g_z` and the six gradients. `g_uv` can be asked for too.
+    reference : float
+        The height of the level plain that the model stands on, in metres. The model's sides are
+        cliffs down to it, and their gradients reach far inside. To correct gradients, set it to the
+        usual height of the ground along the model's edge.
+    near : float
+        A block of cells that is more than this many times its own size away is approximated; all
+        nearer ones are exact prisms. Doubling it cuts the error some tenfold at two or three times
+        the cost, and ``np.inf`` makes every prism exact.
+
+    Returns
+    -------
+    Dataset
+        The terrain's fields in mGal and Eötvös, as float64, on the coordinates of the data.
+
+    Examples
+    --------
+    >>> dem = xftg.synthetic.terrain((0, 4000, 0, 4000), 50, relief=200)
+    >>> flown = xftg.synthetic.drape(xftg.synthetic.profile(2000, 50, start=(1000, 2000)), dem)
+    >>> list(flown.ftg.terrain_effect(dem, 2670, fields=["g_z", "g_zz"]))
+    ['g_z', 'g_zz']
+    """
+    names = wanted_fields(fields)
+    require_finite(density=density, reference=reference)
+    if 1 < abs(density) < 10:
+        warn(f"density is in kg/m³, and {density:g} looks like g/cm³. Multiply it by 1000.")
+    if near != np.inf:
+        require_finite(near=near)
+        if near < 1:
+            raise FTGError(f"near must be at least 1, not {near!r}.")
+    data, ground = as_standard(data, uses=()), Ground.of(dem)
+
+    # Whatever is in memory is checked now, and the rest when it is computed.
+    axes = [axis.variable for axis in positions(data)]
+    if not is_chunked(*axes[:2]):
+        ground.require_cover(axes[0].values, axes[1].values)
+    if not is_chunked(ground.heights):
+        ground = ground.checked()
+        if not is_chunked(*axes):
+            _require_above(ground, axes)
+
+    lazy = is_chunked(data, ground.heights)
+    build = dask.delayed(_terrain_model, pure=True) if lazy else _terrain_model
+    model = build(*ground, float(density), float(reference), names, float(near))
+    return warn_if_singular(sample(data, model, names), "on an edge of a terrain cell")
+
+
+def _require_above(ground: Ground, axes: list[xr.Variable]) -> None:
+    if axes[2].size == 1 and axes[2].values >= ground.heights.max():
+        return  # spares a huge level grid a pass over all its nodes
+    dims = list(dict.fromkeys(dim for axis in axes for dim in axis.dims))
+    ground.heights_above([axis.set_dims(dims).values for axis in axes])
+
+
+def _terrain_model(
+    easting: Floats,
+    northing: Floats,
+    heights: Floats,
+    density: float,
+    reference: float,
+    fields: Sequence[str],
+    near: float,
+) -> Model:
+    """Split the terrain into columns that stand on a floor under all of it, and one slab."""
+    ground = Ground(easting, northing, heights).checked()
+    east, north = ground.edges
+    floor = ground.heights.min() - (east[1] - east[0])
+    tree = build_tree(east, north, ground.heights, density, floor)
+    slab = [east[0], east[-1], north[0], north[-1], *sorted([floor, reference])]
+    slab_density = density if floor > reference else -density
+    parts = (
+        partial(column_fields, tree=tree, fields=fields, near=near),
+        partial(prism_fields, prisms=slab, density=slab_density, fields=fields),
+    )
+    return partial(fields_above, ground=ground._replace(heights=tree.surface), parts=parts)
