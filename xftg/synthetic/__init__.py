@@ -1,6 +1,8 @@
 """Survey patterns, noise and test geologies, for trying methods where the answer is known."""
 
+from xftg.synthetic.barnes import barnes_fields, barnes_geology, barnes_survey
 from xftg.synthetic.demo import demo_survey
+from xftg.synthetic.landscape import drape, terrain
 from xftg.synthetic.noise import add_noise, slow_noise
 from xftg.synthetic.papers import (
     elawadi_cylinder,
@@ -16,7 +18,11 @@ from xftg.synthetic.truth import true_sources
 
 __all__ = [
     "add_noise",
+    "barnes_fields",
+    "barnes_geology",
+    "barnes_survey",
     "demo_survey",
+    "drape",
     "elawadi_cylinder",
     "elawadi_sphere",
     "grid",
@@ -26,6 +32,7 @@ __all__ = [
     "roth_survey",
     "slow_noise",
     "survey",
+    "terrain",
     "true_sources",
     "zuo_nine_bodies",
     "zuo_three_bodies",

@@ -162,7 +162,7 @@ def piauilino_prism(
     """Build the test of Piauilino et al.: noisy `g_z` on 50 × 50 nodes over one dense prism.
 
     The paper gives the density and the noise but no sizes. Here the nodes are 200 m apart, and the
-    prism is 2.4 by 3 km across and lies 1 to 3 km deep.
+    prism is 2.6 by 3 km across and lies 1 to 3 km deep.
 
     Parameters
     ----------
@@ -181,7 +181,7 @@ def piauilino_prism(
     90.0
     """
     nodes = grid((-4900, 4900, -4900, 4900), 200)
-    model = over_boxes(nodes, (0, 0, -2000), (2400, 3000, 2000), 2670, fields)
+    model = over_boxes(nodes, (0, 0, -2000), (2600, 3000, 2000), 2670, fields)
     if regional:
         east, north = 20.0, -15.0
         slope = (north * model["northing"] + east * model["easting"]) * EOTVOS_TO_MGAL_PER_M
