@@ -15,6 +15,7 @@ from xftg.core.results import Data, crs_names
 from xftg.core.units import quantity_of_unit, to_standard_unit
 
 _GEOGRAPHIC = {"easting": "longitude", "northing": "latitude"}
+_CLEARANCE = re.compile(r"above (?:the )?(?:ground|terrain)|clearance", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:(l|t|line|tie)[ _]*)?(\d+(?:\.\d+)?)", re.IGNORECASE)
 
 
@@ -48,10 +49,14 @@ def height_candidates(data: Data) -> list[Hashable]:
     variables = _variables(data)
     # In a grid without fields, a variable called `z` or `elevation` is the data.
     channels_count = not is_grid(data) or any(map(parse_component, variables))
+    placed = {d for name in horizontal_names(data).values() for d in variables[name].dims}
     names = [
         name
         for name, variable in variables.items()
         if variable.dtype.kind in "iuf"
+        # Neither an array channel nor a radar altimeter gives the height of a sample.
+        and (name in data.coords or not placed or set(variable.dims) <= placed)
+        and (name == "upward" or not _CLEARANCE.search(str(variable.attrs.get("long_name"))))
         and (name in data.coords or name == "upward" or channels_count)
         and quantity_of_unit(variable.attrs.get("units")) not in ("gravity", "gradient")
     ]
@@ -147,7 +152,8 @@ def line_name(label: object, *, tie: bool = False) -> str:
     text = (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
     if numbered := _NUMBERED.fullmatch(text):
         kind = numbered[1] or ("T" if tie else "L")
-        return kind[0].upper() + numbered[2]
+        # A spreadsheet writes line 10 as 10.0, and Geosoft's version 0 is the line itself.
+        return kind[0].upper() + re.sub(r"\.0+$", "", numbered[2])
     return text
 
 
@@ -216,7 +222,9 @@ def _with_line_names(data: xr.Dataset) -> xr.Dataset:
         if first is None or first == line_name(first):
             return data
     tie = data["is_tie"].variable if marked else xr.Variable((), False)
-    width = line.dtype.itemsize // 4 + 1 if line.dtype.kind == "U" else 24
+    width = {"U": line.dtype.itemsize // 4 + 1, "S": line.dtype.itemsize + 1}.get(
+        line.dtype.kind, 24
+    )
     names, ties = xr.apply_ufunc(
         _name_lines,
         line,

@@ -27,16 +27,18 @@ _FOREIGN_UNITS = {"s", "nt", "%", "1"}
 
 _MAP = r"(?:utm|mga|amg|map|proj|grid|gps|gnss|nztm)[a-z]*\d*"
 _HEIGHT = r"(?:altitude|alt|height|hgt|ht|elevation|elev|z)"
+_LENGTH = r"(?: m| km| ft)?"
 _ANY = r"(?:\w+ )*"
 
 
 def _horizontal(axis: str, direction: str) -> tuple[str, ...]:
     return (
-        rf"{direction}ings?",
-        rf"{axis}|{direction}|{direction[0]}",
+        rf"{direction}ings?{_LENGTH}",
+        rf"(?:{axis}|{direction}){_LENGTH}",
+        direction[0],
         rf"{_ANY}{direction}ings?(?: \w+)*",
         rf"(?:{axis}|{direction}) (?!vel|acc|speed|err|std|off)\w+(?: \w+)*"
-        rf"|{axis}{_MAP}|{_MAP} ?(?:{axis}|{direction}|{direction[0]})(?: \w+)*",
+        rf"|(?:{axis}|{direction}(?:ing)?)(?:{_MAP}|coord(?:inate)?|pos)|point {axis}|{_MAP} ?(?:{axis}|{direction}|{direction[0]})(?: \w+)*",
     )
 
 
@@ -122,9 +124,14 @@ def coordinate_candidates(
     if by_cf := [name for name in free if declared[name] == standard]:
         return by_cf
     free = [name for name in free if declared[name] is None]
-    for pattern in _COORDINATES[standard]:
-        if found := [name for name in free if re.fullmatch(pattern, " ".join(_words(name)))]:
-            return found
+    # An `EAST` in degrees gives way to an `MGA_E` in metres.
+    angles = [name for name in free if quantity_of_unit(attrs[name].get("units")) == "angle"]
+    last = angles if standard in ("easting", "northing") else []
+    spelled = {name: " ".join(_words(name)) for name in free}
+    for pool in ([name for name in free if name not in last], last):
+        for pattern in _COORDINATES[standard]:
+            if found := [name for name in pool if re.fullmatch(pattern, spelled[name])]:
+                return found
     axis = {"easting": "X", "northing": "Y"}.get(standard)
     return [name for name in free if axis and str(attrs[name].get("axis")).upper() == axis]
 

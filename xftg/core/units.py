@@ -10,8 +10,8 @@ from xftg.core.fields import GRADIENTS, GRAVITY, INSTRUMENT
 Quantity = Literal["gravity", "gradient", "length", "angle"]
 
 _METRES = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1e3),
+    "m": 1.0,
+    "km": 1e3,
     **dict.fromkeys(("ft", "foot", "feet", "internationalfoot"), 0.3048),
     **dict.fromkeys(("usft", "ftus", "ussurveyfoot", "ussurveyfeet", "footus"), 1200 / 3937),
     "cm": 1e-2,
@@ -26,7 +26,9 @@ _MILLIGALS = {
     "m/s2": 1e5,
 }
 _EOTVOS = {
-    **dict.fromkeys(("e", "eo", "eu", "eot", "eotvos", "eoetvoes", "1e9/s2", "nm/s2/m"), 1.0),
+    **dict.fromkeys(
+        ("e", "eo", "eu", "eot", "eotvos", "eoetvoes", "eotvosunits", "1e9/s2", "nm/s2/m"), 1.0
+    ),
     **dict.fromkeys(("/s2", "1/s2", "m/s2/m"), 1e9),
     **{
         f"{gravity}/{length}": 1e4 * milligals / _METRES[length]
@@ -36,7 +38,7 @@ _EOTVOS = {
 }
 _DEGREES = {
     f"{degree}{direction}": 1.0
-    for degree in ("°", "deg", "degree", "degrees", "decimaldegrees")
+    for degree in ("°", "deg", "degree", "degrees", "decimaldegrees", "dega", "decdeg")
     for direction in ("", "e", "n", "east", "north")
 }
 _FACTORS: dict[Quantity, dict[str, float]] = {
@@ -86,11 +88,18 @@ def to_standard_unit(name: str, unit: object) -> float:
     )
 
 
+def _metre_symbol(word: re.Match[str]) -> str:
+    return "um" if word[1] == "micro" else f"{(word[1] or '')[:1]}m"
+
+
 def _spelling(unit: object) -> str:
     """Reduce the many ways to write a unit to one: `µm s⁻²` and `um/s/s` give `um/s2`."""
     text = unicodedata.normalize("NFKD", "" if unit is None else str(unit)).lower()
     text = text.replace("μ", "u").replace("−", "-")
-    text = re.sub(r"micro(?:metre|meter|n)s?", "um", text)
-    text = re.sub(r"[\u0300-\u036f\s_^*.·()\[\]{}]", "", text).replace("sec", "s")
+    text = re.sub(r"[\s_]per[\s_]", "/", text.replace("⁄", "/").replace("∕", "/"))
+    text = re.sub(r"[\u0300-\u036f\s_^*.·⋅()\[\]{}-](?<!-(?=\d))", "", text)
+    text = re.sub(r"sec(?:ond)?s?", "s", text).replace("squared", "2").replace("micron", "um")
+    text = re.sub(r"(micro|nano|milli|centi|kilo)?met(?:re|er)s?", _metre_symbol, text)
+    text = re.sub(r"^ums(?=/)", "um", text)
     text = re.sub(r"/s/s|s-2", "/s2", text)
     return re.sub(r"(k?m)-1$", r"/\1", text).replace("1e-9", "1e9")

@@ -1,0 +1,60 @@
+"""The largest files that are read, so that a damaged one fails before it fills the memory."""
+
+import os
+from pathlib import Path
+
+from xftg.core.errors import FTGError
+
+MAX_COLUMNS = 10_000
+MAX_ROW_BYTES = 2**20
+MAX_HEADER_BYTES = 2**20
+MAX_GRID_SIDE = 10**6
+MAX_AXIS = 10**9
+"""The longest NetCDF or Zarr coordinate that indexes a dimension, since xarray always loads it."""
+
+_ALWAYS_LOADED = 2**29
+_BEST_COMPRESSION = 1000
+
+
+def check_columns(count: int, name: str) -> None:
+    """Refuse a table with more columns than any survey has."""
+    if count > MAX_COLUMNS:
+        raise FTGError(f"{name} has {count:,} columns, and the limit is {MAX_COLUMNS:,}.")
+
+
+def check_sides(rows: int, columns: int, name: str) -> None:
+    """Refuse a raster whose header declares an impossible shape."""
+    if not (0 < rows <= MAX_GRID_SIDE and 0 < columns <= MAX_GRID_SIDE):
+        raise FTGError(
+            f"{name} declares {rows:,} rows of {columns:,} cells, and the limit is "
+            f"{MAX_GRID_SIDE:,} a side. Its header is probably damaged."
+        )
+
+
+def check_complete(path: Path, needed: int) -> None:
+    """Refuse a file that is too small for what its header declares."""
+    if (size := path.stat().st_size) < needed:
+        raise FTGError(
+            f"{path.name} is cut short: it has {size:,} bytes, and its header calls for "
+            f"{needed:,} or more. Copy or download it again."
+        )
+
+
+def check_loadable(declared: int, path: Path) -> None:
+    """Refuse to load more bytes than the memory holds, or than the file can account for."""
+    if declared <= _ALWAYS_LOADED:
+        return
+    files = path.rglob("*") if path.is_dir() else [path]
+    stored = sum(file.stat().st_size for file in files)
+    if declared > min(_BEST_COMPRESSION * stored, _memory()):
+        raise FTGError(
+            f"{path.name} declares {declared / 2**30:,.1f} GiB of values in {stored:,} bytes, "
+            "which is past the limit for loading at once. If that size is right, open it lazily "
+            "with chunks='auto'."
+        )
+
+
+def _memory() -> float:
+    if not hasattr(os, "sysconf"):
+        return float("inf")
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

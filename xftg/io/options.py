@@ -1,0 +1,44 @@
+"""What a user can say about a text file that the file leaves open."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from xftg.core.errors import FTGError, require_choice
+from xftg.io.spelling import Numerals
+
+Missing = float | str | Sequence[float | str]
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """The keywords of `open_survey` and `open_grid` that only text files need."""
+
+    columns: Sequence[str] | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    missing: Missing | None = None
+    member: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice((None, ".", ","), decimal=self.decimal)
+        mark = self.delimiter
+        if mark is not None and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'):
+            raise FTGError(f"delimiter must be one character (' ' for white space), not {mark!r}.")
+        if isinstance(self.columns, str) or not all(isinstance(c, str) for c in self.columns or ()):
+            raise FTGError(f"columns must be a list of names, not {self.columns!r}.")
+
+    def numerals(
+        self, plain: Numerals, declared: Iterable[str] = ()
+    ) -> tuple[Numerals, tuple[float, ...]]:
+        """Add the words that stand for no value to `plain`, and list the numbers that do."""
+        given = self.missing if self.missing is not None else ()
+        dummies = [
+            *([given] if isinstance(given, str) or not isinstance(given, Iterable) else given),
+            *declared,
+        ]
+        numbers = [plain.read(d) if isinstance(d, str) else float(d) for d in dummies]
+        words = frozenset(dummy for dummy in dummies if isinstance(dummy, str))
+        nulls = tuple(number for number in numbers if number is not None and not math.isnan(number))
+        return replace(plain, missing=words), nulls

@@ -1,0 +1,119 @@
+"""Rasters that GDAL reads: GeoTIFF, ER Mapper, GXF, Surfer and Esri ASCII."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xftg.core.errors import FTGError, require_extra
+from xftg.core.fields import MEASURED, standard_attrs
+from xftg.core.names import parse_component
+from xftg.io.columns import safe_name
+from xftg.io.limits import MAX_HEADER_BYTES, check_complete, check_loadable, check_sides
+from xftg.io.spelling import DUMMIES
+
+_SIGNATURES = {
+    "GTiff": rb"\A(?:II[*+]\0|MM\0[*+])",
+    "GSAG": rb"\ADSAA",
+    "GSBG": rb"\ADSBB",
+    "GS7BG": rb"\ADSRB",
+    "ERS": rb"(?i)\A\s*DatasetHeader\s+Begin",
+    "GXF": rb"(?ms)\A(?=.*^#POINTS\s*$)(?=.*^#ROWS\s*$)",
+    "AAIGrid": rb"(?i)\A\s*ncols\s+\d+\s+nrows\s",
+}
+_LEAST_BYTES_A_CELL = {"GSAG": 2, "GSBG": 4, "GS7BG": 8, "AAIGrid": 2}
+_BY_LONG_NAME = {standard_attrs(field)["long_name"]: field for field in MEASURED}
+
+
+def raster_driver(start: bytes) -> str | None:
+    """Name GDAL's driver for a file that starts so. No other is tried, as some fetch URLs."""
+    return next((name for name, marks in _SIGNATURES.items() if re.match(marks, start)), None)
+
+
+def read_raster(path: Path, driver: str, chunks: Any) -> xr.Dataset:
+    """Read each band as a variable, with NaN for nulls and coordinates at the cells' centres."""
+    rioxarray = require_extra("rioxarray", "io", f"Reading {path.name}")
+    rasterio = require_extra("rasterio", "io", f"Reading {path.name}")
+    cells = _ers_cells(path) if driver == "ERS" else path
+    try:
+        with warnings.catch_warnings(action="ignore"), rasterio.open(path, driver=driver) as file:
+            check_sides(file.height, file.width, path.name)
+            count, itemsize = (
+                file.height * file.width * file.count,
+                np.dtype(file.dtypes[0]).itemsize,
+            )
+            least = itemsize if driver == "ERS" else _LEAST_BYTES_A_CELL.get(driver, 0)
+            check_complete(cells, count * least)
+            if chunks is None:
+                check_loadable(count * max(itemsize, 4), cells)
+            if file.transform.is_identity:
+                raise FTGError(
+                    f"{path.name} is a plain image: it does not say where its cells lie."
+                )
+            transform, crs, titles, units = file.transform, file.crs, file.descriptions, file.units
+            tags = [file.tags() | file.tags(band) for band in file.indexes]
+        with rioxarray.open_rasterio(
+            path, driver=driver, mask_and_scale=True, parse_coordinates=False, cache=False
+        ) as raster:
+            bands = raster.variable.load() if chunks is None else _chunked(raster, chunks).variable
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
+        raise FTGError(
+            f"{path.name} is cut short or damaged: {error.__cause__ or error}"
+        ) from error
+
+    # Files often hold a dummy that their header does not declare, or declares to fewer digits.
+    bands = bands.where(abs(bands) < DUMMIES[0])
+    variables = {}
+    for band, title in enumerate(titles):
+        name = _BY_LONG_NAME.get(title, safe_name(title)) if title else ""
+        if len(titles) == 1 and not parse_component(name):
+            name = "z"
+        elif not name or name in variables:
+            name = f"band_{band + 1}"
+        attrs = {key: tags[band][key] for key in ("units", "ftg_frame") if key in tags[band]}
+        attrs |= {"units": units[band]} if units[band] else {}
+        variables[name] = (("y", "x"), bands[band].data, attrs)
+    return _placed(xr.Dataset(variables, attrs={"crs": crs.to_wkt()} if crs else {}), transform)
+
+
+def _chunked(raster: xr.DataArray, chunks: Any) -> xr.DataArray:
+    if isinstance(chunks, dict):
+        axes = {"easting": "x", "longitude": "x", "northing": "y", "latitude": "y"}
+        chunks = {axes.get(name, name): size for name, size in chunks.items()} or "auto"
+        if chunks != "auto" and not chunks.keys() <= {"x", "y"}:
+            raise FTGError(f"chunks= takes 'easting' and 'northing', not {', '.join(chunks)}.")
+    return raster.chunk(chunks)
+
+
+def _placed(grid: xr.Dataset, transform: Any) -> xr.Dataset:
+    x, y = (xr.Variable(axis, np.arange(grid.sizes[axis]) + 0.5) for axis in "xy")
+    a, b, west, d, e, north = tuple(transform)[:6]
+    if b or d:
+        return grid.assign_coords(easting=b * y + a * x + west, northing=e * y + d * x + north)
+    grid = grid.assign_coords(x=a * x + west, y=e * y + north)
+    return grid.isel(
+        x=slice(None, None, 1 if a > 0 else -1), y=slice(None, None, 1 if e > 0 else -1)
+    )
+
+
+def _ers_cells(header: Path) -> Path:
+    """Find the file of cells that an ER Mapper header describes, which must lie beside it."""
+    if header.stat().st_size > MAX_HEADER_BYTES:
+        raise FTGError(
+            f"{header.name} is past the limit of {MAX_HEADER_BYTES:,} bytes for a header."
+        )
+    text = header.read_text(encoding="latin-1")
+    named = [name.strip('" \t') for name in re.findall(r"(?im)\bDataFile\s*=(.*)$", text)]
+    kinds = re.findall(r'(?i)\bDataSetType\s*=\s*"?(\w*)', text)
+    if any(kind.lower() != "erstorage" for kind in kinds) or re.search(r"[/\\:]", "".join(named)):
+        raise FTGError(
+            f"{header.name} points to data elsewhere or in another format, which xftg does not "
+            "follow. Open that file itself."
+        )
+    cells = header.with_name(named[0]) if named and named[0] else header.with_suffix("")
+    if cells == header or not cells.is_file():
+        raise FTGError(f"{header.name} is only a header. Put its data file {cells.name} beside it.")
+    return cells
