@@ -31,6 +31,7 @@ def sample(like: Data, model: Model | Delayed, fields: Sequence[str]) -> xr.Data
     axes = [position.variable for position in positions(like)]
     dims = _dimension_order(like, {dim for axis in axes for dim in axis.dims})
     chunked = [variable for variable in (*axes, *like.variables.values()) if is_chunked(variable)]
+    values: Any
     if chunked or isinstance(model, Delayed):
         known = {d: c for variable in reversed(chunked) for d, c in variable.chunksizes.items()}
         values = _lazily(model, axes, {dim: known.get(dim, -1) for dim in dims}, len(fields))

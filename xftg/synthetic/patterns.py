@@ -161,7 +161,7 @@ def survey(
             names.append(f"{kind}{number + 1}")
             tracks.append(_track(flown, sample_spacing, wander, height_wander, rng))
     sizes = [track.shape[1] for track in tracks]
-    number = np.repeat(np.arange(len(names)), sizes)
+    flight = np.repeat(np.arange(len(names)), sizes)
     easting, northing, height = np.concatenate(tracks, axis=1)
     result = xr.Dataset(
         coords={
@@ -169,12 +169,12 @@ def survey(
             "northing": ("point", northing),
             "upward": ("point", upward + height),
             "line": ("point", np.repeat(names, sizes)),
-            "is_tie": ("point", number >= len(groups["L"])),
+            "is_tie": ("point", flight >= len(groups["L"])),
         }
     )
     if speed is not None:
         require_positive(speed=speed)
-        time = np.arange(number.size) * (sample_spacing / speed) + number * _TURN_SECONDS
+        time = np.arange(flight.size) * (sample_spacing / speed) + flight * _TURN_SECONDS
         result.coords["time"] = ("point", time, labels("time since the first sample", "s"))
     return result.isel(point=_outside_gaps(sizes, int(gaps), rng)) if gaps else result
 
