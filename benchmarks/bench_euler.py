@@ -1,10 +1,10 @@
-"""Euler deconvolution against Harmonica's, one window at a time."""
+"""Euler deconvolution against Harmonica's, and how clustering its solutions scales."""
 
 import numpy as np
 import xarray as xr
 
 import xftg
-from benchmarks.harness import at_most, case, faster, measure
+from benchmarks.harness import GIB, at_most, case, faster, measure
 from xftg.core.grid import empty_grid
 
 FIELDS = ["g_z", "g_ez", "g_nz", "g_zz"]
@@ -71,3 +71,20 @@ def euler():
     job = "euler, window 1001 against window 11"
     yield at_most(job, wide.ours, narrow, "window 11", 1.5, floor=wide.floor, memory=wide.memory)
     yield against_harmonica("euler, 11 × 11 on 1024²", square_grid(1024), 11)
+
+
+@case
+def euler_sources():
+    """One mass to 5,000 solutions, so ten times the solutions hold ten times the sources."""
+    for layout, build, sizes, window in (
+        ("a grid", square_grid, (326, 1010), 11),
+        ("a line", long_line, (100_640, 1_000_640), 641),
+    ):
+        small, large = (build(size).ftg.euler(window) for size in sizes)
+        few, reference, _ = measure(small.ftg.cluster, repeat=5)
+        many, seconds, memory = measure(large.ftg.cluster)
+        assert int(large.depth.count()) == 1_000_000
+        assert many.sizes["source"] > 5 * few.sizes["source"] > 50
+        floor = measure(lambda s=large: [v.values.sum() for v in s.data_vars.values()])[1]
+        job = f"cluster, 1,000,000 solutions on {layout}"
+        yield at_most(job, seconds, reference, "100,000", 15, GIB, floor=floor, memory=memory)

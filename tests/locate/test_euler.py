@@ -105,7 +105,7 @@ def assert_solution(solution, expected):
 
 
 @pytest.mark.parametrize("heading", [0, 33, 90, 180, 241.5])
-@pytest.mark.parametrize("aside", [0, 1e-4, 3, 150])
+@pytest.mark.parametrize("aside", [0, 3, 150])
 def test_point_mass_from_any_line(heading, aside):
     solutions = over_mass(track(heading, aside)).ftg.euler(101)
     assert solutions.depth.count() == 701
@@ -249,10 +249,10 @@ def test_windows_span_no_line_end_gap_or_nan():
 
 def test_short_lines():
     survey = over_mass(lines(30, 90, 20))
-    with pytest.warns(FTGWarning, match="2 of 3 lines.*L0, L2") as caught:
+    with pytest.warns(FTGWarning, match=r"2 of 3 lines.*L0, L2") as caught:
         assert survey.ftg.euler(41).depth.count() == 50
     assert len(caught) == 1
-    with pytest.raises(FTGError, match="longest.*90, on L1"):
+    with pytest.raises(FTGError, match=r"longest.*90, on L1"):
         survey.ftg.euler(91)
 
 

@@ -30,6 +30,8 @@ LABELS = {
     "misfit": labels("misfit of Euler's equation, as a share of the depth"),
     "pull": labels("gradient towards the source at the nearest sample", "Eotvos"),
     "prominence": labels("gradient at the nearest sample over its RMS in the window"),
+    "swing": labels("turn about the line that fits the source to the gradient", "degree"),
+    "heading": labels("direction of the window, clockwise from north", "degree"),
     "g_along": labels("gradient of g_z along the line", "Eotvos"),
 }
 
@@ -72,8 +74,9 @@ def euler(
         At each window's centre, NaN where there is no solution: `source_easting`,
         `source_northing`, `source_upward`, `depth`, `depth_std` and `horizontal_std` in metres;
         `base_level` in mGal (for index 0, the equation's constant); `structural_index` if it was
-        estimated; and `misfit`, `pull` and `prominence`, by which `cluster()` knows ghosts. Lines
-        also keep the `g_z`, `g_along` and `g_zz` that were used.
+        estimated; and `misfit`, `pull`, `prominence` and (in 3-D on lines) `swing`, by which
+        `cluster()` judges solutions. Lines also keep their `heading`, and the `g_z`, `g_along` and
+        `g_zz` that were used.
 
     Examples
     --------
@@ -120,6 +123,8 @@ def euler(
     if not math.isnan(index):
         del solutions["structural_index"]
         attrs["structural_index"] = index
+    if gridded or planar:
+        del solutions["swing"]
     used = solutions["depth"].dims
     coords = data.coords.to_dataset().drop_dims([dim for dim in data.dims if dim not in used])
     return (

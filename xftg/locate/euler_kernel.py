@@ -44,6 +44,7 @@ SOLUTION = (
     "misfit",
     "pull",
     "prominence",
+    "swing",
 )
 """The rows that `solve_windows` fills."""
 _NOTHING = (math.nan,) * len(SOLUTION)
@@ -54,6 +55,8 @@ _TERMS, _PRODUCTS = 5, 15
 _SUMS = _TERMS + _PRODUCTS
 _UU, _UV, _VV, _UW, _VW, _WW, _UF, _VF, _WF, _FF, _UB, _VB, _WB, _FB, _BB = range(_PRODUCTS)
 
+_COMPACT = 0.75
+"""The least structural index of a body that the gradient points at. Edges have lower ones."""
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -297,7 +300,24 @@ def _solve(
         math.sqrt(residual / trace) / abs(offset[2]),
         dot(nearest, towards) / math.sqrt(dot(towards, towards)),
         math.sqrt(dot(nearest, nearest) / power) if covered else 0.0,
+        0.0 if planar or down or index < _COMPACT else _swing(along, towards, nearest),
     )
+
+
+@in_kernel
+def _swing(along: Vector, towards: Vector, gradient: Vector) -> float:
+    """Return the turn about a line, in degrees to its right, that fits a source to the gradient.
+
+    A line fixes a source's distance well and its side poorly. Seen along the line, the gradient
+    leans from the vertical by once (a pipe) to twice (a cylinder) the angle of the source.
+    """
+    right = plus((0.0, 0.0, 0.0), 1 / math.hypot(along[0], along[1]), (along[1], -along[0], 0.0))
+    sign = math.copysign(1.0, dot(gradient, towards))
+    lean = math.atan2(sign * dot(gradient, right), sign * gradient[2])
+    angle = math.atan2(dot(towards, right), towards[2])
+    if abs(angle - 0.75 * lean) <= 0.25 * abs(lean) + 0.01:
+        return 0.0
+    return math.degrees(lean / 1.5 - angle)
 
 
 @in_kernel

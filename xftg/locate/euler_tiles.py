@@ -13,8 +13,8 @@ from xftg.locate.euler_kernel import SOLUTION, Floats, solve_windows
 from xftg.locate.line_fields import DERIVATIVES, completed, heading
 from xftg.locate.tiles import Tiling
 
-SECTION = ("g_z", "g_along", "g_zz")
-"""The rows after `SOLUTION` on a line: the fields that the windows saw."""
+SECTION = ("g_z", "g_along", "g_zz", "heading")
+"""The rows after `SOLUTION` on a line: the fields that the windows saw, and their direction."""
 
 _TILE_SIDE = {1: 2**16, 2: 2**8}
 _TRANSFORM_REACH = 2**15
@@ -76,6 +76,7 @@ class Deconvolution:
         east, north = heading(position, half)[:, centres]
         section[0], section[2] = fields["g_z"][centres], fields["g_zz"][centres]
         section[1] = east * fields["g_ez"][centres] + north * fields["g_nz"][centres]
+        section[3] = np.degrees(np.arctan2(east, north))
 
     def _solve(
         self,

@@ -110,8 +110,11 @@ def _hilbert(distance: Floats, slope: Floats) -> Floats:
     values = Akima1DInterpolator(distance, slope, method="makima", extrapolate=True)(even)
     values -= values.mean()  # a regional slope has no vertical derivative, and would never fade
     # Beyond the ends the slope fades as it would from a long body under the middle of the line.
-    fade = (1 + np.arange(1, size + 1) / (size / 2)) ** -3.0
-    padded = np.concatenate([values[0] * fade[::-1], values, values[-1] * fade])
+    # It starts from a tapered mean near each end, since one noisy value would be carried far.
+    taper = np.hanning(size // 10 + 3)[1:-1]
+    first, last = (np.average(end[: taper.size], weights=taper) for end in (values, values[::-1]))
+    fade = ((size + 2 * np.arange(1, size + 1)) / (size + 1 - taper.size)) ** -3.0
+    padded = np.concatenate([first * fade[::-1], values, last * fade])
     length = fft.next_fast_len(4 * size, real=True)
     down = fft.irfft(-1j * fft.rfft(padded, length), length)[size : 2 * size]
     return CubicSpline(even, down)(distance)

@@ -1,6 +1,7 @@
 """Three-by-three linear algebra on tuples, which Numba keeps in registers."""
 
 import math
+from typing import Any
 
 from numba import njit
 
@@ -14,7 +15,8 @@ _LEVEL = 1e-3
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 _ZERO = (0.0, 0.0, 0.0)
 
-in_kernel = njit(nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+in_kernel = njit(error_model="numpy", **_NO_WRAPPERS)
 """Compiles a function that only kernels call. It is cached as a part of them."""
 
 
