@@ -38,7 +38,8 @@ def _horizontal(axis: str, direction: str) -> tuple[str, ...]:
         direction[0],
         rf"{_ANY}{direction}ings?(?: \w+)*",
         rf"(?:{axis}|{direction}) (?!vel|acc|speed|err|std|off)\w+(?: \w+)*"
-        rf"|(?:{axis}|{direction}(?:ing)?)(?:{_MAP}|coord(?:inate)?|pos)|point {axis}|{_MAP} ?(?:{axis}|{direction}|{direction[0]})(?: \w+)*",
+        rf"|(?:{axis}|{direction}(?:ing)?)(?:{_MAP}|coord(?:inate)?|pos)|point {axis}"
+        rf"|{_MAP} ?(?:{axis}|{direction}|{direction[0]})(?: \w+)*",
     )
 
 

@@ -98,7 +98,7 @@ def _spelling(unit: object) -> str:
     text = text.replace("μ", "u").replace("−", "-")
     text = re.sub(r"[\s_]per[\s_]", "/", text.replace("⁄", "/").replace("∕", "/"))
     text = re.sub(r"[\u0300-\u036f\s_^*.·⋅()\[\]{}-](?<!-(?=\d))", "", text)
-    text = re.sub(r"sec(?:ond)?s?", "s", text).replace("squared", "2").replace("micron", "um")
+    text = re.sub(r"sec(?:ond)?s?", "s", text.replace("squared", "2")).replace("micron", "um")
     text = re.sub(r"(micro|nano|milli|centi|kilo)?met(?:re|er)s?", _metre_symbol, text)
     text = re.sub(r"^ums(?=/)", "um", text)
     text = re.sub(r"/s/s|s-2", "/s2", text)

@@ -10,6 +10,8 @@ from xftg.io.scanning import read_numbers, split_cells
 
 SPACES = " "
 """The delimiter that stands for any run of white space."""
+WHOLE = "\n"
+"""The delimiter that leaves each row as one cell."""
 
 
 class Cells:
@@ -18,11 +20,11 @@ class Cells:
     def __init__(self, block: bytes, delimiter: str) -> None:
         self.block, self.delimiter = block, delimiter
         self._text = np.frombuffer(block, np.uint8)
-        most_rows = np.count_nonzero(self._text <= ord("\r")) + 1
+        most_rows = int(np.count_nonzero(self._text <= ord("\r"))) + 1
         if delimiter == SPACES:
             most_cells = len(block) // 2 + 1
         else:
-            most_cells = np.count_nonzero(self._text == ord(delimiter)) + most_rows
+            most_cells = int(np.count_nonzero(self._text == ord(delimiter))) + most_rows
         self._cells = np.empty((most_cells, 2), np.int32)
         rows = np.empty((most_rows, 5), np.int32)
         size = split_cells(self._text, ord(delimiter), self._cells, rows)
@@ -31,7 +33,7 @@ class Cells:
     @classmethod
     def fixed(cls, block: bytes, edges: Sequence[int], shortest: int) -> Self:
         """Cut rows at fixed places. One that is too short or too long gets no cells."""
-        self = cls(block, "\0")
+        self = cls(block, WHOLE)
         last = self._cells[self._first, 1]
         fits = (self.end - self.start >= shortest) & (last - self.start <= edges[-1])
         cuts = np.minimum(self.start[fits, None] + np.array(edges, np.int32), self.end[fits, None])
@@ -74,7 +76,7 @@ class Cells:
         Quoted text keeps its opening quote.
         """
         start, end = self._cells[self._first[rows] + columns].T
-        if self.delimiter != "\0":
+        if self.delimiter != WHOLE:
             start = start - ((start > 0) & (self._text[start - 1] == ord('"')))
         width = max(int((end - start).max(initial=0)), 1)
         if width > 64:  # Padding every cell to one long remark would take too much memory.

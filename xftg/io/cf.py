@@ -33,7 +33,8 @@ def cf_dataset(data: xr.Dataset) -> xr.Dataset:
         attrs.pop("grid_mapping", None)
         if mapping and name in data.data_vars and variable.ndim:
             attrs["grid_mapping"] = mapping[0]
-        values, encoding = variable.to_base_variable(), {}
+        values = variable.to_base_variable()
+        encoding: dict[str, Any] = {}
         if (
             variable.dtype.kind in "UO"
             and variable.ndim

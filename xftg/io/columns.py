@@ -14,7 +14,8 @@ from xftg.io.spelling import Numerals, is_blank, read_clock, read_stamps, unguar
 
 Kind = Literal["number", "text", "clock", "stamp"]
 
-_BRACKETED = re.compile(r"(.*\S)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\})")
+_BRACKETED = re.compile(r"(.*\S)\s*(?:\((.{0,80})\)|\[(.{0,80})\]|\{(.{0,80})\})")
+_NARROW = str.maketrans("（）［］", "()[]")
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 # What stands in brackets after a name is its unit, unless it is one of these.
 _REMARK = re.compile(
@@ -56,9 +57,11 @@ def columns_from(titles: Sequence[str], units: Sequence[str] = ()) -> list[Colum
     """Turn a header into columns. `Tzz (E)` has a unit; `Spec[0]`, `Spec[1]`, ... are one array."""
     columns: list[Column] = []
     for place, title in enumerate(titles):
-        name, unit = _name_and_unit(" ".join(unguarded(title).split()))
+        name, unit = _name_and_unit(" ".join(unguarded(title).translate(_NARROW).split()))
         if place < len(units) and not is_blank(units[place]):
-            unit = unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", units[place])
+            unit = (unit if name != title else "") or re.sub(
+                r"^[(\[](.*)[)\]]$", r"\1", units[place]
+            )
         attrs = {"units": unit} if unit else {}
         element = _ELEMENT.fullmatch(name)
         last = columns[-1] if columns else Column("", 0)
@@ -123,9 +126,10 @@ def with_kinds(
         numbers = [number for cell in cells if (number := numerals.read(cell)) is not None]
         measured = role in MEASURED or role in _NUMERIC_ROLES
         fractions = sum(number % 1 > 0 for number in numbers)
-        other_mark = Numerals("," if numerals.mark == "." else ".")
         if measured and 2 * len(numbers) < len(cells):
-            measured = any(other_mark.read(cell) is not None for cell in cells)
+            # `75 m` is a badly written height, but a latitude may be text such as 30:04:42.
+            digits = sum(bool(re.match(r"\W{0,2}\d", cell)) for cell in cells)
+            measured = role not in ("longitude", "latitude") and 2 * digits >= len(cells)
         code = not role and any(re.fullmatch(r"0\d+", cell) for cell in cells)
         if role not in ("line", "is_tie") and (measured or 2 * fractions > len(cells)):
             column = replace(column, strict=True)
@@ -149,9 +153,11 @@ def _name_and_unit(title: str) -> tuple[str, str]:
     for separator in re.finditer(r"[_ /,]+", title[:200]):
         unit = title[separator.end() :]
         # The E of `MGA_E` is no Eötvös, nor does it matter for a field, whose default it is.
-        if quantity_of_unit(unit) and unit.lower() not in ("e", "eo", "eu") and separator.start():
-            speed = separator[0] == "/" and quantity_of_unit(unit) == "length" and "_" in title
-            return title, "" if speed else unit
+        quantity = quantity_of_unit(unit) if unit.lower() not in ("e", "eo", "eu") else None
+        if quantity and separator.start():
+            # Nor is the m of `Tzz_m` or of `conductivity_mS/m` their unit.
+            other = parse_component(title) or (separator[0] == "/" and "_" in title)
+            return title, "" if other and quantity in ("length", "angle") else unit
     return title, ""
 
 

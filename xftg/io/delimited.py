@@ -107,9 +107,16 @@ def delimited_table(file: TextFile, options: TextOptions, names: Mapping[str, st
         headers=[words_of(" ".join(row)) for row in (titles, units) if row],
         keywords=columns[0].kind == "number" or any(note.key == "line" for note in notes),
         notes=notes,
+        decimals=_decimals([row[len(titles) - 1] for row in sample[:-1]], mark),
         attrs=attrs,
     )
     return table.with_lines(sample, names)
+
+
+def _decimals(cells: list[str], mark: str) -> int:
+    """Count the decimals that a column is printed to, or return 0 if they vary."""
+    counts = {len(cell.partition(mark)[2]) if is_numeral(cell) else 0 for cell in cells}
+    return counts.pop() if len(counts) == 1 and len(cells) >= 10 else 0
 
 
 def _best_reading(file: TextFile, options: TextOptions, names: Mapping[str, str]) -> _Reading:
@@ -138,8 +145,8 @@ def _best_reading(file: TextFile, options: TextOptions, names: Mapping[str, str]
     check_columns(len(best.titles), file.name)
     # Rows under the header with too few numbers to be sampled are data all the same.
     for place, row in enumerate(best.above):
-        under = best.header and row.offset > best.header.offset and not _are_units(row.cells)
-        if under and row.cells and (is_numeral(row.cells[0]) or _is_sparse(row, best)):
+        under = (not best.header or row.offset > best.header.offset) and not _are_units(row.cells)
+        if under and any(row.cells) and (is_numeral(row.cells[0]) or _is_sparse(row, best)):
             best.sample.insert(0, row)
             del best.above[place:]
             break
@@ -147,8 +154,8 @@ def _best_reading(file: TextFile, options: TextOptions, names: Mapping[str, str]
 
 
 def _is_sparse(row: _Row, reading: _Reading) -> bool:
-    filled = any(is_numeral(cell) or is_blank(cell) for cell in row.cells)
-    return filled and len(row.cells) == reading.width
+    values = any(map(is_numeral, row.cells)) or sum(map(is_blank, row.cells)) > 1
+    return values and len(row.cells) == reading.width
 
 
 def _first_rows(file: TextFile, delimiter: str) -> _Reading:
@@ -274,8 +281,8 @@ def _units(file: TextFile, reading: _Reading) -> Sequence[str]:
                 return cells[:count]
         if ways and not _PROSE & set(row.text.split()):
             warn(
-                f"{file.name}: the units {row.text.strip()[:80]!r} do not match the {count} columns "
-                "one to one, and were not used. State any but m, mGal and Eötvös with units=."
+                f"{file.name}: the units {row.text.strip()[:80]!r} do not match the {count} "
+                "columns one to one, and were not used. State any but m, mGal and E with units=."
             )
     return ()
 
@@ -288,8 +295,8 @@ def _notes(file: TextFile, reading: _Reading, *, has_line_column: bool) -> list[
         under_header = not header or header.is_comment or row.offset > header.offset
         if note := read_note(text):
             notes.append(Note(0, *note))
-        elif keyword := read_keyword(text):
-            # Above a header, `Line data` or `Test 2` may be a title.
-            if under_header or (is_numeral(keyword[1]) and not has_line_column):
-                notes.append(Note(0, "line", keyword))
+        # Above a header, `Line data` or `Test 2` may be a title.
+        keyword = read_keyword(text)
+        if keyword and (under_header or (is_numeral(keyword[1]) and not has_line_column)):
+            notes.append(Note(0, "line", keyword))
     return notes

@@ -13,10 +13,11 @@ from xftg.core.errors import FTGError
 from xftg.io.geosoft_grid import is_geosoft_grid, read_geosoft_grid
 from xftg.io.netcdf import read_netcdf
 from xftg.io.options import TextOptions
-from xftg.io.raster import raster_driver, read_raster
+from xftg.io.raster import raster_driver, read_raster, read_text_raster, tidied
 from xftg.io.text import TextFile, sibling_path
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_START_BYTES = 2**16
 _ZARR = ("zarr.json", ".zgroup")
 
 
@@ -27,7 +28,7 @@ class MissingFileError(FTGError, FileNotFoundError):
 def local_paths(given: Any) -> list[Path]:
     """Return the files that one or more names or patterns stand for."""
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes | io.IOBase)
-    paths = []
+    paths: list[Path] = []
     for path in given if several else [given]:
         pattern = isinstance(path, str) and not Path(path).exists() and "*" in Path(path).name
         found = sorted(Path(path).expanduser().parent.glob(Path(path).name)) if pattern else []
@@ -69,14 +70,15 @@ def read_file(
             return read_raster(header, "ERS", chunks)
     if is_geosoft_grid(start):
         return read_geosoft_grid(path)
-    return _read_text(
-        TextFile(path, options.member, options.encoding), options, names, chunks, all_lines
-    )
+    file = TextFile(path, options.member, options.encoding)
+    if driver := raster_driver(tidied(file.head[:_START_BYTES])):
+        return read_text_raster(file, driver)
+    return _read_text(file, options, names, chunks, all_lines)
 
 
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(2**16)
+        return file.read(_START_BYTES)
 
 
 def _read_text(

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from xftg.core.errors import FTGError
-from xftg.io.cells import SPACES, Cells
+from xftg.io.cells import SPACES, WHOLE, Cells
 from xftg.io.columns import Column, roles, with_distinct_names
 from xftg.io.limits import MAX_ROW_BYTES, check_columns
 from xftg.io.options import TextOptions
@@ -27,7 +27,7 @@ _SAMPLE_ROWS = 100
 
 class _Field(NamedTuple):
     name: str
-    count: int
+    repeats: int
     letter: str
     width: int
     attrs: dict[str, str]
@@ -43,14 +43,14 @@ def gdf2_table(
 ) -> Table:
     """Read the definition, and find out how closely the rows keep to it."""
     prefix, fields = _fields(definition)
-    check_columns(sum(field.count for field in fields), definition.name)
-    if (length := sum(field.count * field.width for field in fields)) > MAX_ROW_BYTES:
+    check_columns(sum(field.repeats for field in fields), definition.name)
+    if (length := sum(field.repeats * field.width for field in fields)) > MAX_ROW_BYTES:
         raise FTGError(
             f"{definition.name} declares rows of {length:,} characters, and the limit is "
             f"{MAX_ROW_BYTES:,}."
         )
     numerals, nulls = options.numerals(Numerals(options.decimal or "."))
-    rows = Cells(data.head, "\0")
+    rows = Cells(data.head, WHOLE)
     records = (rows.whole(row) for row in range(len(rows)))
     sample = [row for row in records if not row.lstrip().startswith((b"COMM", b"PROJ", b"TRNS"))]
     sample = sample[:_SAMPLE_ROWS]
@@ -82,7 +82,7 @@ def gdf2_table(
 def _fields(definition: TextFile) -> tuple[str, list[_Field]]:
     """Return the type of the data records, which may prefix them, and their fields."""
     records: dict[str, list[_Field]] = {}
-    rows = Cells(definition.head, "\0")
+    rows = Cells(definition.head, WHOLE)
     for row in range(len(rows)):
         record = _RECORD.match(definition.decode(rows.whole(row)))
         if not record or record[1].upper() in _OTHER_RECORDS:
@@ -94,7 +94,8 @@ def _fields(definition: TextFile) -> tuple[str, list[_Field]]:
                 letter, count, width = field[3].upper(), int(field[2] or 1), int(field[4] or 1)
                 if field[1].upper() != "RT" and count and width:
                     fields.append(_Field(field[1], count, letter, width, _attributes(field[5])))
-            elif not place and not re.fullmatch(r"(?i)\s*(END\s*DEFN.*)?", text):
+            # After the first field, a semicolon may also stand inside a remark.
+            elif re.match(r"\s*\w+:\w" if place else r"(?i)\s*+(?!END\s*DEFN).", text):
                 problem = f"{text.strip()[:60]!r} is not a field such as 'EAST:F10.2'. Mend it."
                 raise definition.error(rows.start[row], problem)
     records = {kind: fields for kind, fields in records.items() if fields}
@@ -129,14 +130,14 @@ def _layouts(
     delimiter: str | None,
 ) -> Iterator[Table]:
     """Yield the ways in which real files follow a definition, the most faithful first."""
-    widths = [field.width for field in fields for _ in range(field.count)]
+    widths = [field.width for field in fields for _ in range(field.repeats)]
     marked = bool(prefix) and sample[0].upper().startswith(prefix.encode())
 
     def table(delimiter: str = SPACES, edges: tuple[int, ...] = ()) -> Table:
         used = fields if edges else [field for field in fields if field.letter != "X"]
         first = int(marked and not edges)
         columns = _columns(used, first)
-        width = first + sum(field.count for field in used)
+        width = first + sum(field.repeats for field in used)
         return Table(data, 0, columns, width, numerals, delimiter, edges, _OTHER_RECORDS)
 
     def fixed(start: int, lost: int = 0) -> Table:
@@ -162,12 +163,12 @@ def _columns(fields: list[_Field], start: int) -> list[Column]:
     for field in fields:
         attrs = dict(field.attrs)
         null = Numerals().read(attrs.pop("null", "none"))
-        column = Column(field.name, start, field.count if field.count > 1 else None, attrs)
+        column = Column(field.name, start, field.repeats if field.repeats > 1 else None, attrs)
         if field.letter in "AL":
             columns.append(replace(column, kind="text"))
         elif field.letter != "X":
             columns.append(replace(column, strict=True, nulls=() if null is None else (null,)))
-        start += field.count
+        start += field.repeats
     return with_distinct_names(columns)
 
 

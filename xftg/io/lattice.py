@@ -22,25 +22,26 @@ def points_as_grid(points: xr.Dataset, name: str, *, least_filled: float) -> xr.
     pair = [str(axis) for axis in horizontal_names(points).values()][::-1]
     if len(pair) != 2:
         raise FTGError(f"{refusal}: they lie along one axis. {advice}")
-    points = points.compute().set_coords(pair)
+    points = points.set_coords(pair)
     if "point" not in points.dims:
         points = points.swap_dims({points[pair[0]].dims[0]: "point"})
-    points = points.isel(point=np.isfinite(points[pair[0]] + points[pair[1]]).values)
-    size = points.sizes["point"]
-    axes = [_axis(points[axis].values, size / least_filled) for axis in pair]
+    places = xr.Dataset({axis: points.variables[axis] for axis in pair}).compute()
+    placed = np.flatnonzero(np.isfinite(places[pair[0]].values + places[pair[1]].values))
+    size = placed.size
+    axes = [_axis(places[axis].values[placed], size / least_filled) for axis in pair]
     if axes[0] is None or axes[1] is None:
         raise FTGError(f"{refusal}: {pair[axes[0] is not None]} is not evenly spaced. {advice}")
     (north, row), (east, column) = axes[0], axes[1]
     if size < least_filled * north.size * east.size:
         raise FTGError(f"{refusal}: {size} of them span {north.size} × {east.size} nodes. {advice}")
     point_at = np.full((north.size, east.size), -1)
-    point_at[row, column] = np.arange(size)
-    if (repeated := np.flatnonzero(point_at[row, column] != np.arange(size))).size:
+    point_at[row, column] = placed
+    if (repeated := np.flatnonzero(point_at[row, column] != placed)).size:
         place = f"({east[column[repeated[0]]]:.10g}, {north[row[repeated[0]]]:.10g})"
         raise FTGError(f"{refusal}: more than one lies at {place}. {advice}")
 
     filled = xr.Variable(pair, point_at >= 0)
-    nodes = points.drop_vars([*pair, "line", "is_tie", "point"], errors="ignore")
+    nodes = points.drop_vars([*pair, "line", "is_tie", "point"], errors="ignore").compute()
     variables = {}
     for key, variable in nodes.variables.items():
         if key == "upward" and np.unique(variable.values).size == 1:

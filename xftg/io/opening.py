@@ -159,8 +159,7 @@ def open_any(
 ) -> xr.Dataset:
     """Open files as a grid or as a survey, whichever they hold; options as in `open_survey`.
 
-    A table without lines is a grid if its points fill half of one, and it is not chunked.
-    Several surveys are joined.
+    A table without lines is a grid if its points fill half of one. Several surveys are joined.
     """
     return _open("any", paths, TextOptions(**text), frame, names, units, chunks, all_lines)
 
@@ -227,7 +226,7 @@ def _as_grid(data: xr.Dataset, path: Path, required: bool) -> xr.Dataset:
         return data
     if required:
         return points_as_grid(data, path.name, least_filled=0.05)
-    if "line" not in data.variables and not data.chunks and KIND not in data.attrs:
+    if "line" not in data.variables and KIND not in data.attrs:
         with suppress(FTGError):
             return points_as_grid(data, path.name, least_filled=0.5)
     return data

@@ -51,7 +51,8 @@ def _found(data: xr.Dataset) -> dict[str, Hashable]:
     if "easting" in found and bare:
         # Whether unlabelled positions are degrees is judged from their first values.
         first = data[bare].isel(dict.fromkeys(data[bare[0]].dims, slice(10_000)))
-        first = xr.Dataset({key: first.variables[key] for key in bare}).compute()
+        first = xr.Dataset({key: first.variables[key] for key in bare})
+        first = first.compute(scheduler="synchronous")
         found = horizontal_names(first) if len(bare) == 2 else found
     if {"easting", "northing"} <= found.keys() or KIND in data.attrs:
         return found

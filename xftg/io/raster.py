@@ -3,6 +3,7 @@
 import re
 import warnings
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,15 @@ from xftg.core.names import parse_component
 from xftg.io.columns import safe_name
 from xftg.io.limits import MAX_HEADER_BYTES, check_complete, check_loadable, check_sides
 from xftg.io.spelling import DUMMIES
+from xftg.io.text import TextFile
 
 _SIGNATURES = {
     "GTiff": rb"\A(?:II[*+]\0|MM\0[*+])",
-    "GSAG": rb"\ADSAA",
+    "GSAG": rb"\ADSAA\r?\n",
     "GSBG": rb"\ADSBB",
     "GS7BG": rb"\ADSRB",
     "ERS": rb"(?i)\A\s*DatasetHeader\s+Begin",
-    "GXF": rb"(?ms)\A(?=.*^#POINTS\s*$)(?=.*^#ROWS\s*$)",
+    "GXF": rb"(?ms)\A(?!\xef\xbb\xbf)(?=.*^#POINTS\r?$)(?=.*^#ROWS\r?$)",
     "AAIGrid": rb"(?i)\A\s*ncols\s+\d+\s+nrows\s",
 }
 _LEAST_BYTES_A_CELL = {"GSAG": 2, "GSBG": 4, "GS7BG": 8, "AAIGrid": 2}
@@ -49,6 +51,8 @@ def read_raster(path: Path, driver: str, chunks: Any) -> xr.Dataset:
             check_complete(cells, count * least)
             if chunks is None:
                 check_loadable(count * max(itemsize, 4), cells)
+            if driver == "GXF" and (held := _gxf_values(path)) < count:
+                raise FTGError(f"{path.name} is cut short: it has {held:,} of {count:,} values.")
             if file.transform.is_identity:
                 raise FTGError(
                     f"{path.name} is a plain image: it does not say where its cells lie."
@@ -76,7 +80,23 @@ def read_raster(path: Path, driver: str, chunks: Any) -> xr.Dataset:
         attrs = {key: tags[band][key] for key in ("units", "ftg_frame") if key in tags[band]}
         attrs |= {"units": units[band]} if units[band] else {}
         variables[name] = (("y", "x"), bands[band].data, attrs)
-    return _placed(xr.Dataset(variables, attrs={"crs": crs.to_wkt()} if crs else {}), transform)
+    return _placed(xr.Dataset(variables, attrs={"crs": crs.to_string()} if crs else {}), transform)
+
+
+def tidied(text: bytes) -> bytes:
+    """Return rows of a text raster as GDAL expects them, whatever an editor made of them."""
+    return b"".join(row.strip() + b"\n" for row in text.splitlines() if row.strip())
+
+
+def read_text_raster(file: TextFile, driver: str) -> xr.Dataset:
+    """Read a text raster that is compressed or was saved again, through a tidy copy."""
+    if driver not in ("GSAG", "GXF", "AAIGrid"):
+        raise FTGError(f"{file.name} must be unpacked, and its header saved as plain ASCII text.")
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, file.path.name)
+        with copy.open("wb") as stream:
+            stream.writelines(tidied(block) for _, block in file.blocks())
+        return read_raster(copy, driver, None)
 
 
 def _chunked(raster: xr.DataArray, chunks: Any) -> xr.DataArray:
@@ -97,6 +117,20 @@ def _placed(grid: xr.Dataset, transform: Any) -> xr.Dataset:
     return grid.isel(
         x=slice(None, None, 1 if a > 0 else -1), y=slice(None, None, 1 if e > 0 else -1)
     )
+
+
+def _gxf_values(path: Path) -> int:
+    """Count a GXF file's values, since GDAL reads those that are missing as zeros."""
+    header, _, body = path.read_bytes().partition(b"#GRID")
+    packing = re.search(rb"#GTYPE\s+([1-9])", header)
+    if not packing:
+        return sum(len(row.split()) for row in body.splitlines())
+    # Each value takes this many base-90 digits; a group of quotes, a count and a value is a run.
+    width = int(packing[1])
+    text = b"".join(row.strip() for row in body.splitlines() if not row.startswith(b"$"))
+    groups = np.frombuffer(text, np.uint8, len(text) // width * width).reshape(-1, width)
+    counts = groups[1:][groups[:-1, 0] == ord('"')].astype(int) - ord("%")
+    return int(len(groups) + (counts @ 90 ** np.arange(width)[::-1] - 3).sum())
 
 
 def _ers_cells(header: Path) -> Path:

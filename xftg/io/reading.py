@@ -241,7 +241,7 @@ def _lazy(
         graph = {(name, index): (task,) for index, task in enumerate(tasks)}
         return da.Array(graph, name, (sizes,), meta=np.empty(0, dtype))
 
-    tasks = []
+    tasks: list[Any] = []
     for part in parts:
         first = int(np.searchsorted(scan.rows, part[0][0], side="right")) - 1
         last = int(np.searchsorted(scan.rows, part[-1][1]))

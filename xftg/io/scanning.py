@@ -119,7 +119,7 @@ def read_numbers(
                 at += 1
 
             # The number is (whole + tail) * 10**power; tail holds the digits after the 18th.
-            whole, tail, weight, power, digits, fraction = 0, 0.0, 0.1, 0, 0, 0
+            whole, tail, weight, power, digits, fraction = np.int64(0), 0.0, 0.1, np.int64(0), 0, 0
             while at < end:
                 digit = np.int64(text[at]) - _ZERO
                 if 0 <= digit <= 9:
@@ -140,7 +140,7 @@ def read_numbers(
             if at + 1 < end and (text[at] | _LOWER == _E or text[at] | _LOWER == _D):
                 direction = -1 if text[at + 1] == _MINUS else 1
                 signed = at + 2 < end and (text[at + 1] == _MINUS or text[at + 1] == _PLUS)
-                at, exponent = at + 1 + signed, 0
+                at, exponent = at + 1 + signed, np.int64(0)
                 while at < end and _ZERO <= text[at] <= _ZERO + 9 and exponent < 1000:
                     at, exponent = at + 1, exponent * 10 + np.int64(text[at]) - _ZERO
                 power += direction * exponent
@@ -160,7 +160,7 @@ def read_numbers(
 
 
 @njit(nogil=True, cache=True)
-def _rounded(whole: int, tail: float, ten: float, ten_rest: float) -> float:
+def _rounded(whole: np.int64, tail: float, ten: float, ten_rest: float) -> float:
     """Multiply in twice the precision (Dekker 1971); NaN if the rounding is too close to call."""
     high = np.float64(whole)
     low = (whole - np.int64(high)) + tail

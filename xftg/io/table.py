@@ -49,6 +49,8 @@ class Table:
     """The words of the names and of the units, which may be repeated further down."""
     keywords: bool = False
     """Whether a row such as `Line 10` starts a line."""
+    decimals: int = 0
+    """How many the last column is always printed to, which shows a number that was cut off."""
     line: Column | None = None
     line_type: Column | None = None
     is_tie: Column | None = None
@@ -118,7 +120,7 @@ def read_block(table: Table, offset: int, block: bytes) -> Piece:
     if 0 not in places:
         odd |= np.isin(cells.initials(), [ord(mark[0]) for mark in table.comments])
     is_data, asides, doubts = fits.copy(), [], []
-    for row in np.flatnonzero(odd):
+    for row in np.flatnonzero(odd).tolist():
         aside = _aside(table, offset + cells.start[row], table.file.decode(cells.whole(row)))
         if aside is not None:
             is_data[row] = False
@@ -129,6 +131,8 @@ def read_block(table: Table, offset: int, block: bytes) -> Piece:
         rows, numbers, unread = rows[kept], numbers[:, kept], unread[:, kept]
     if unread.any():
         _refuse_text(table, offset, cells, rows, numeric, unread)
+    if rows.size and cells.end[rows[-1]] == len(block):
+        _check_last_number(table, offset, cells, rows[-1])
 
     values, first = {}, 0
     for column in numeric:
@@ -159,7 +163,7 @@ def _texts(
         text = table.file.decode(raw, kept=kept)
         if text.startswith('"') and not table.edges:
             text = text[1:].replace('""', '"')
-        elif (text := text.strip()) == "*" or text in table.numerals.missing:
+        elif (text := text.strip().strip("\0")) == "*" or text in table.numerals.missing:
             text = ""
         texts.append(unguarded(text))
     return texts, which
@@ -217,8 +221,9 @@ def _aside(table: Table, offset: int, row: str) -> list[tuple[str, Any]] | None:
         return []
     if words in table.headers:
         return []
-    if table.headers and sorted(words) == sorted(table.headers[0]):
-        raise table.file.error(offset, "the columns change their order. Split the file here.")
+    names = table.headers[0] if table.headers else ()
+    if len(words) == len(names) and 2 * len(set(words) & set(names)) > len(names):
+        raise table.file.error(offset, "the columns change their names. Split the file here.")
     if row.startswith(table.comments) and not row.upper().startswith("#N/A"):
         return [note] if (note := read_note(row)) else []
     if table.keywords and (keyword := read_keyword(row)):
@@ -237,11 +242,21 @@ def _misfit(table: Table, offset: int, cells: Cells, row: int) -> str:
     else:
         count = cells.filled[row] if cells.count[row] > table.width else cells.count[row]
         problem = (
-            f"{count} values, where {table.width} columns are named. Mend or remove the row: "
+            f"{count} value{'s' * int(count != 1)}, where {table.width} columns are named. Mend or remove the row: "
             f"{table.file.decode(text[:60]).strip()!r}. If the file is sound, say how to read it "
             "with columns=, delimiter= or decimal=."
         )
     raise table.file.error(offset + cells.start[row], f"it has {problem}")
+
+
+def _check_last_number(table: Table, offset: int, cells: Cells, row: int) -> None:
+    last = table.file.decode(cells.row(row)[-1])
+    if is_numeral(last) and len(last.partition(table.numerals.mark)[2]) < table.decimals:
+        raise table.file.error(
+            offset + cells.start[row],
+            f"the file seems cut short, in the middle of {last!r}. If that is the whole number, "
+            "end the row with a line break.",
+        )
 
 
 def _refuse_text(
@@ -261,6 +276,8 @@ def _refuse_text(
     cell = table.file.decode(cells.row(rows[row])[place])[:60]
     if is_numeral(cell):
         advice = f"The decimal mark was taken as {table.numerals.mark!r}; state it with decimal=."
+    elif re.search(r"\d", cell):
+        advice = "Write it as a plain number, with any unit in the header."
     else:
         advice = f"Mend it, or pass missing={cell!r} if it stands for no value."
     raise table.file.error(

@@ -26,6 +26,8 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
 _DAMAGED = (EOFError, OSError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError)
 _TABLES = (".xyz", ".csv", ".tsv", ".dat", ".asc")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+# A few zero bytes pad text; a long run is what a failed copy leaves.
+_HOLE = bytes(128)
 # Units are spelled with these in every Western code page, so they leave no doubt.
 _DOUBTFUL = re.compile(r"[^\x00-\x7fµ°²³\xa0]")
 
@@ -60,7 +62,7 @@ class TextFile:
             head += block
             if len(head) >= MAX_HEADER_BYTES:
                 break
-        if _CONTROL.search(head, 0, 4096):
+        if len(_CONTROL.findall(head, 0, 4096)) > 0.04 * min(len(head), 4096):
             raise self._binary()
         if not head.strip():
             raise FTGError(f"{self.name} is empty.")
@@ -78,7 +80,7 @@ class TextFile:
             if stop is not None and start + len(text) >= stop:
                 rest = text[: stop - start]
                 break
-            if b"\0" in more:
+            if b"\0" in more and _HOLE in more:
                 raise self._binary()
             ends = [end for end in (text.find(b"\n"), text.find(b"\r")) if end >= 0]
             if min(ends, default=len(text)) > MAX_ROW_BYTES:

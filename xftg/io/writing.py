@@ -92,11 +92,7 @@ def to_xyz(data: Data, path: str | os.PathLike[str]) -> None:
     survey = with_standard_coordinates(as_dataset(data), rename_dimensions=False)
     rows = Rows(survey)
     marks = [rows.names.index(name) for name in ("line", "is_tie") if name in rows.names]
-    lines = (
-        _lines(Rows(survey[["line", "is_tie"]].reset_coords()[["line", "is_tie"]]))
-        if len(marks) == 2
-        else []
-    )
+    lines = _lines(survey) if len(marks) == 2 else []
     keywords = {line: keyword_row(line) for line in lines}
     shown = [i for i in range(len(rows.names)) if not lines or i not in marks]
     if not all(keywords.values()):
@@ -113,8 +109,9 @@ def to_xyz(data: Data, path: str | os.PathLike[str]) -> None:
             written = [" ".join(row) + "\n" for row in zip(*texts, strict=True)]
             starts = run_starts(*(batch[index] for index in marks)) if lines else [0]
             for start, end in pairwise([*starts, len(written)]):
-                if lines and current != (current := _line_at(batch, marks, start)):
-                    file.write(f"{keywords[current]}\n")
+                if lines and (line := _line_at(batch, marks, start)) != current:
+                    file.write(f"{keywords[line]}\n")
+                    current = line
                 file.writelines(written[start:end])
 
 
@@ -122,9 +119,9 @@ def _line_at(batch: list[Any], marks: list[int], row: int) -> Line:
     return Line(str(batch[marks[0]][row]), bool(batch[marks[1]][row]))
 
 
-def _lines(rows: Rows) -> list[Line]:
-    marks = [rows.names.index("line"), rows.names.index("is_tie")]
-    found = (_line_at(b, marks, row) for b in rows.batches() for row in run_starts(*b))
+def _lines(survey: xr.Dataset) -> list[Line]:
+    rows = Rows(xr.Dataset({name: survey.variables[name] for name in ("line", "is_tie")}))
+    found = (_line_at(b, [0, 1], row) for b in rows.batches() for row in run_starts(*b))
     return list(dict.fromkeys(found))
 
 
