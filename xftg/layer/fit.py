@@ -1,0 +1,149 @@
+"""Fitting an equivalent layer to any mix of measured fields."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from xftg.core.errors import FTGError, require_positive
+from xftg.core.fields import standard_attrs
+from xftg.core.results import Data, labels, recorded
+from xftg.forward.instrument import Carousel
+from xftg.layer.damping import knee, trade_off
+from xftg.layer.posing import Noise, Posed, progress_bar, stage
+from xftg.layer.problem import Solution
+from xftg.layer.stored import Layer, UniformTerrain
+from xftg.layer.terrain import TerrainPlacement
+from xftg.layer.trends import fitted
+
+
+@recorded
+def fit_layer(
+    data: Data,
+    using: str | Iterable[str] | None = None,
+    *,
+    depth: float | None = None,
+    spacing: float | None = None,
+    damping: float | str = "auto",
+    smoothness: float | None = None,
+    regional: int | None = None,
+    terrain: Data | None = None,
+    noise: Noise = None,
+    line_model: str | None = None,
+    carousel: Carousel = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Fit one layer of sources to all measured fields at once, for `predict` to use.
+
+    The sources are level point masses (Piauilino et al.), or with `terrain` prisms that follow the
+    ground (Barnes, 2014). Whatever is left out is chosen so as to make the data most likely.
+
+    Parameters
+    ----------
+    data : Dataset or DataArray
+        A survey, scattered stations or a grid, at any heights. NaN values are skipped.
+    using : str or list of str, optional
+        The channels to fit. By default all gravity and gradient fields; instrument channels join
+        them if `carousel` is given, or if there is nothing else.
+    depth : float, optional
+        Metres from the mean height of the data down to the point masses, or to the prisms' base.
+    spacing : float, optional
+        Metres between sources. By default a third of the depth, or for prisms the usual clearance.
+    damping : float, "auto" or "l-curve"
+        The variance of the noise, averaged over a square as wide as the layer is deep, over that of
+        the signal. It has no unit: 1e-6 suits exact data, and 1 very noisy data. "l-curve" takes
+        the knee of `l_curve`, where there is a clear one.
+    smoothness : float, optional
+        The power of the wavenumber in the penalty, from 0 to 4: 0 is zeroth-order Tikhonov damping
+        and 2 is Barnes' gradient energy. By default 2 for prisms. For point masses it is chosen
+        together with the damping, and is 0 if that is a number.
+    regional : int, optional
+        The degree of a polynomial field that is solved for with the layer. By default there is
+        none, unless `g_z` plainly sits on a level or a plane.
+    terrain : DataArray, optional
+        A regular grid of ground heights in metres that covers the data.
+    noise : float or dict, optional
+        The channels' standard deviations, in mGal or Eötvös. Their ratios weight the channels.
+    line_model : {"offset", "drift"}, optional
+        Also solve for a constant, or a constant and a linear drift, in each line and channel.
+    carousel : float, DataArray or str, optional
+        The orientation of the instrument channels, as in `to_umbrella`.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after two seconds.
+
+    Returns
+    -------
+    Dataset
+        `mass`, or `density_contrast` and `mean_density`, on `source_northing` and `source_easting`.
+        Along `channel`, the RMS `misfit` and the `noise`, and any `line_offset` and `line_drift`.
+        The attributes hold the settings, and `converged`.
+
+    Examples
+    --------
+    >>> layer = xftg.synthetic.piauilino_prism(noise=0.05).ftg.fit_layer(depth=900)
+    >>> round(layer.misfit.sel(channel="g_z").item(), 2)
+    0.05
+    """
+    if not isinstance(damping, str):
+        require_positive(damping=damping)
+    elif damping not in ("auto", "l-curve"):
+        raise FTGError(f"damping must be a positive number, 'auto' or 'l-curve', not {damping!r}.")
+    with progress_bar("Fitting the layer", progress) as report:
+        posed = Posed.of(
+            data,
+            using,
+            report=stage(report, 0, 0.25),
+            depth=depth,
+            spacing=spacing,
+            damping=None if isinstance(damping, str) else float(damping),
+            smoothness=smoothness,
+            regional=regional,
+            terrain=terrain,
+            noise=noise,
+            line_model=line_model,
+            carousel=carousel,
+        )
+        chosen = posed.settings.damping
+        if damping == "l-curve":
+            chosen = knee(trade_off(posed, None, stage(report, 0.25, 0.9))) or chosen
+        solution = posed.solve(chosen, stage(report, 0.25, 1))
+    return _described(posed, solution).assign_attrs(
+        posed.attrs,
+        damping=chosen,
+        line_model=line_model or "none",
+        iterations=solution.iterations,
+        converged=int(solution.converged),
+    )
+
+
+def _described(posed: Posed, solution: Solution) -> xr.Dataset:
+    """Return the layer with what it leaves of the data."""
+    trends, observed = posed.trends, posed.trends.observed
+    residuals = observed.values - posed.problem.at_points(solution.strengths)
+    regional = terrain = None
+    if trends.regional:
+        regional = trends.regional.combined(solution.shared[: len(trends.regional.coefficients)])
+        residuals -= regional.channels(observed.points, observed.mix)
+    if isinstance(placement := posed.placement, TerrainPlacement):
+        terrain = UniformTerrain(placement.dem, float(solution.shared[-1]), placement.reference)
+        residuals -= solution.shared[-1] * trends.terrain
+    by_line = trends.by_line()
+    line_errors = fitted(by_line, residuals)
+    residuals -= by_line @ line_errors
+
+    layer = Layer(posed.sources, solution.strengths, regional, terrain).to_dataset()
+    layer.coords["channel"] = "channel", list(observed.names), {"long_name": "fitted channel"}
+    unit = " or ".join(dict.fromkeys(standard_attrs(name)["units"] for name in observed.names))
+    misfit = np.sqrt(np.nanmean(residuals**2, axis=0))
+    layer["misfit"] = "channel", misfit, labels("RMS of the data less the model", unit)
+    noise = misfit if posed.settings.noise is None else posed.settings.noise
+    layer["noise"] = "channel", noise, labels("noise that weighted the channel", unit)
+    terms = {
+        "line_offset": "offset at the middle of the line",
+        "line_drift": "drift along the line",
+    }
+    for term, (name, meaning) in enumerate(list(terms.items())[: trends.line_terms]):
+        layer.coords["line"] = observed.line_names
+        errors = line_errors[term :: trends.line_terms]
+        layer[name] = ("line", "channel"), errors, labels(meaning, unit)
+    return layer

@@ -1,0 +1,114 @@
+"""Prisms that follow a terrain model (Barnes, 2014).
+
+The terrain's mean density acts through the model itself, at its full resolution. The prisms carry
+only the departures from it, so neither their size nor the layer's edges show in that large term.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from xftg.core.errors import FTGError
+from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, POSITION, SI_TO_MGAL
+from xftg.core.results import Data
+from xftg.forward.blocks import Floats
+from xftg.forward.ground import Ground
+from xftg.forward.terrain import terrain_effect
+from xftg.layer.observations import Observations
+from xftg.layer.placement import Placement
+from xftg.layer.prior import Prior
+from xftg.layer.sources import Sources
+
+_PADDING_DEPTHS = 10.0
+_PADDING_SHARE = 0.15
+
+
+class TerrainPlacement(Placement):
+    """Prisms from just under the ground down to a level base, `depth` under the mean height."""
+
+    def __init__(
+        self, observed: Observations, dem: Data, spacing: float | None, depth: float | None
+    ) -> None:
+        super().__init__(observed, spacing)
+        self.model = Ground.of(dem).checked()
+        east, north, upward = observed.points
+        self.model.heights_above((east, north, upward))
+        edges, under = self.model.edges, ground_heights(self.model, east, north)
+        cell = spacing or max(float(np.median(upward - under)), 2 * self._finest_spacing)
+        self._spacing, self.ground = cell, np.minimum(under, upward - cell / 2)
+        self.rise = float(np.median(upward - self.ground))
+
+        padding = _PADDING_DEPTHS * self.rise + _PADDING_SHARE * observed.extent.max()
+        easting, northing = self._axes(cell, padding)
+        top = _lowest(_lowest(self.model.heights, edges[1], northing).T, edges[0], easting).T
+        top = np.ascontiguousarray(top) - cell / 100
+        base = top.min() - cell if depth is None else upward.mean() - depth
+        if base >= top.min():
+            raise FTGError(
+                f"With terrain, depth is that of the prisms' base, and {depth:g} m under the mean "
+                "height of the data is above the lowest ground. Use more than "
+                f"{math.ceil(upward.mean() - top.min())} m, or leave it out."
+            )
+        self._sources = Sources(easting[0], northing[0], cell, top, float(base))
+        self._thickness = float(top.mean() - base)
+
+    @property
+    def reference(self) -> float:
+        """The height of the plain that best continues the model past its edges."""
+        heights = self.model.heights
+        return float(np.concatenate([*heights[[0, -1]], *heights.T[[0, -1]]]).mean())
+
+    @property
+    def dem(self) -> xr.DataArray:
+        """The terrain model on ascending axes in metres."""
+        axes = {"northing": self.model.northing, "easting": self.model.easting}
+        return xr.DataArray(self.model.heights, coords=axes, dims=tuple(axes), name="terrain")
+
+    def prior(self, lift: float, smoothness: float) -> Prior:
+        """Return what the penalty expects of the densities."""
+        return replace(super().prior(lift, smoothness), thickness=self._thickness)
+
+    def sources(self, lift: float) -> Sources:
+        """Return the prisms, which no lift moves."""
+        return self._sources
+
+    def unit_effect(self) -> Floats:
+        """Return the terrain's effect for 1 kg/m³, by point and channel."""
+        observed = self.observed
+        used = np.flatnonzero(observed.mix.any(axis=0))
+        points = zip(POSITION, observed.points, strict=True)
+        like = xr.Dataset(coords={name: ("point", values) for name, values in points})
+        effect = unit_terrain(like, self.dem, self.reference, [FIELDS[i] for i in used])
+        values = effect.to_dataarray().values
+        if singular := np.isnan(values).any(axis=0).sum():
+            raise FTGError(
+                f"{singular} points lie on an edge of a terrain cell, where gradients have no "
+                "value. Raise them a little."
+            )
+        return np.asarray(values.T @ observed.mix[:, used].T)
+
+
+def ground_heights(model: Ground, easting: Floats, northing: Floats) -> Floats:
+    """Return the height of the terrain cell that each place is in."""
+    across, along = (edges[1:-1] for edges in model.edges)
+    return np.asarray(model.heights[along.searchsorted(northing), across.searchsorted(easting)])
+
+
+def unit_terrain(
+    like: Data, dem: xr.DataArray, reference: float, fields: Sequence[str]
+) -> xr.Dataset:
+    """Return the fields for 1 kg/m³ of a terrain model in an endless plain, down to height 0."""
+    effect = terrain_effect(like, dem, 1.0, fields=fields, reference=reference)
+    if "g_z" in effect:
+        effect["g_z"] = effect["g_z"] + 2 * np.pi * GRAVITATIONAL_CONSTANT * SI_TO_MGAL * reference
+    return effect
+
+
+def _lowest(heights: Floats, edges: Floats, centres: Floats) -> Floats:
+    """Return the least of the rows that each prism overlaps, or the nearest row past the edge."""
+    half = (centres[1] - centres[0]) / 2
+    first, last = (np.searchsorted(edges[1:-1], centres + side) for side in (-half, half))
+    return np.array([heights[a : b + 1].min(axis=0) for a, b in zip(first, last, strict=True)])
