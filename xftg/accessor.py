@@ -11,15 +11,58 @@ import xarray as xr
 class Method:
     """A public function, imported on first use so that `import xftg` stays quick."""
 
-    def __init__(self, module: str) -> None:
-        self._module = f"xftg.{module}"
+    def __init__(self, module: str, name: str = "") -> None:
+        self._module, self._name = f"xftg.{module}", name
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        self._name = self._name or name
 
     def __get__(self, accessor: Any, owner: type | None = None) -> Callable[..., Any]:
         function: Callable[..., Any] = getattr(import_module(self._module), self._name)
         return function if accessor is None else MethodType(function, accessor._data)
+
+
+class PlotMethods:
+    """`plot()` draws the natural picture of the data, and `plot.<kind>()` a chosen one."""
+
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
+
+    __call__ = Method("plot.natural", "plot")
+
+    map = Method("plot.maps")
+    maps = Method("plot.maps")
+    tensor = Method("plot.maps")
+
+    psd = Method("plot.spectra")
+    resolution = Method("plot.spectra")
+
+    tracks = Method("plot.lines")
+    courses = Method("plot.lines")
+    profiles = Method("plot.lines")
+    profile = Method("plot.lines")
+
+    misties = Method("plot.quality")
+    mistie_map = Method("plot.quality")
+    line_misties = Method("plot.quality")
+    crossover_noise = Method("plot.quality")
+    trace = Method("plot.quality")
+    inline_sum = Method("plot.quality")
+    error_by_distance = Method("plot.quality")
+
+    layer = Method("plot.layer")
+    l_curve = Method("plot.layer")
+
+    euler_section = Method("plot.euler")
+    euler_map = Method("plot.euler")
+    solution_counts = Method("plot.euler")
+    sources = Method("plot.euler")
+    depth_index = Method("plot.euler")
+
+    gta = Method("plot.gta")
+    gta_series = Method("plot.gta")
+    peak_count = Method("plot.gta")
+    outlines = Method("plot.gta")
 
 
 @xr.register_dataset_accessor("ftg")
@@ -31,9 +74,9 @@ class FTGAccessor:
         self._data = data
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> PlotMethods:
         """Draw the data: `plot()` picks the natural picture, `plot.<kind>()` a chosen one."""
-        return import_module("xftg.plot.methods").PlotMethods(self._data)
+        return PlotMethods(self._data)
 
     standardize = Method("core.standard")
     to_frame = Method("core.standard")

@@ -18,6 +18,9 @@ from xftg.core.standard import as_standard
 PROFILE = "profile"
 """The name of the only line of a survey that has no `line` coordinate."""
 
+_THIN = 0.03
+"""Samples that spread less than this across their course, against along it, are one track."""
+
 
 def survey_dimension(survey: Data) -> str:
     """Return the dimension along which a survey's or profile's samples lie."""
@@ -99,6 +102,16 @@ class Lines:
             distance[placed[:1]] = 0.0
             distance[placed[1:]] = np.cumsum(steps)
         return distance
+
+    @property
+    def is_one_track(self) -> bool:
+        """Whether the samples lie along one line, and so do not cover an area."""
+        if self.names.size == 1 and self.names[0] != PROFILE:
+            return True
+        places = np.stack([self.easting, self.northing])
+        places = places[:, np.isfinite(places).all(axis=0)]
+        across, along = np.linalg.eigvalsh(np.cov(places)) if places.shape[1] > 2 else (0, 0)
+        return bool(across <= _THIN**2 * along)
 
     def samples(self) -> list[NDArray[np.intp]]:
         """Return the indices of each line's samples, in the order of `names`."""

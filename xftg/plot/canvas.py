@@ -77,7 +77,7 @@ def axis_label(variable: xr.DataArray, name: object = None) -> str:
 
 
 def thinned(data: SameData, most: int = MOST_POINTS) -> SameData:
-    """Keep every n-th sample of a survey, or every n-th node of a grid, so that it draws quickly."""
+    """Keep every n-th sample of a survey or node of a grid, so that it draws quickly."""
     if is_grid(data):
         dims = {d for name in horizontal_names(data).values() for d in data[name].dims}
         return data.thin({d: math.ceil(data.sizes[d] / MOST_NODES) for d in dims})
@@ -159,9 +159,8 @@ def draw_map(
     drawn: ScalarMappable
     if values.ndim == 1:
         size = float(np.clip(40_000 / max(values.size, 1), 2, 30))
-        drawn = ax.scatter(
-            east, north, c=numbers, **{"s": size, "lw": 0, "rasterized": True} | style
-        )
+        style = {"s": size, "lw": 0} | style
+        drawn = ax.scatter(east, north, c=numbers, rasterized=True, **style)
     else:
         drawn = ax.pcolormesh(east, north, numbers, shading="nearest", rasterized=True, **style)
         if shade:
