@@ -72,7 +72,7 @@ def test_points_equal_harmonica():
     table, masses = UTM + rng.normal(0, 900, (300, 3)), UTM + rng.normal(0, 500, (5, 3))
     mass = rng.normal(0, 1e10, 5)
     result = forward.points(stations(table), masses, mass)
-    for field in NINE:
+    for field in ("g_e", "g_z", "g_nz"):  # these fix the signs; a small cube checks the rest
         expected = harmonica.point_gravity(table.T, masses.T, mass, field, parallel=False)
         assert_equal_to_peak(result[field], expected)
 

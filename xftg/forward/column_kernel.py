@@ -17,7 +17,7 @@ from xftg.forward.column_tree import (
     RODS,
     ColumnTree,
 )
-from xftg.forward.elementary import COMPILED
+from xftg.forward.elementary import COMPILED, INNER
 from xftg.forward.prism_kernel import BOUNDS, WORK_ROWS, unit_prisms
 
 NEAR = 1.5
@@ -78,7 +78,7 @@ def _sum_columns(points: Floats, tree: ColumnTree, near: float, sums: Floats) ->
                 sums[field, point] += rods[field * RODS + i]
 
 
-@njit(inline="always")
+@njit(**INNER)
 def _is_far(box: Floats, x: float, y: float, z: float, near: float) -> bool:
     east, north = max(box[0] - x, x - box[1], 0.0), max(box[2] - y, y - box[3], 0.0)
     above = max(z - box[5], 0.0)
@@ -86,7 +86,7 @@ def _is_far(box: Floats, x: float, y: float, z: float, near: float) -> bool:
     return east * east + north * north + above * above > (near * size) ** 2
 
 
-@njit(**COMPILED)
+@njit(**INNER)
 def _queue_leaf(
     prisms: Floats,
     queued: int,
@@ -110,7 +110,7 @@ def _queue_leaf(
     return queued
 
 
-@njit(**COMPILED)
+@njit(**INNER)
 def _add_rods(
     sums: Floats, box: Floats, weights: Floats, east: float, north: float, up: float, floor: float
 ) -> None:

@@ -19,6 +19,9 @@ COMPILED: dict[str, Any] = {
 }
 """Numba options for loops that must vectorise, yet keep NaN and the order of their sums."""
 
+INNER = COMPILED | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""The same for helpers that allocate nothing and that only compiled code calls; builds faster."""
+
 _TINY = 1e-250
 _TAN_EIGHTH_PI = math.sqrt(2) - 1
 # Taylor series, highest power first, long enough for the reduced arguments.
@@ -42,7 +45,7 @@ def _from_bits(context: Any, value: Any) -> Any:
     return types.float64(types.int64), build
 
 
-@njit(inline="always")
+@njit(forceinline=True, **INNER)
 def log_ratio(above: float, below: float) -> float:
     """Return log(above / below) of two lengths or areas. Zero counts as a tiny number."""
     above, below = above + _TINY, below + _TINY
@@ -56,7 +59,7 @@ def log_ratio(above: float, below: float) -> float:
     return 2 * small * series + math.log(2) * np.int32(octaves)
 
 
-@njit(inline="always")
+@njit(forceinline=True, **INNER)
 def upper_angle(real: float, imaginary: float) -> float:
     """Return the angle of `real + i |imaginary|`, from 0 to π."""
     across, up = abs(real), abs(imaginary)

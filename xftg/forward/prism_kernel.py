@@ -12,7 +12,7 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from xftg.forward.blocks import BLOCK, EE, EN, EZ, NN, NZ, ROWS, ZZ, Floats, Z, at_points
-from xftg.forward.elementary import COMPILED, log_ratio, upper_angle
+from xftg.forward.elementary import COMPILED, INNER, log_ratio, upper_angle
 
 # The rows of the scratch array: fields, then the six bounds as seen from the point, and so on.
 BOUNDS = ROWS
@@ -50,14 +50,20 @@ def paired_prism_fields(bounds: Sequence[ArrayLike], fields: Sequence[str]) -> F
     return at_points(_each_prism, bounds, (), fields, cost=1)
 
 
+def _each_prism(bounds: Floats, sums: Floats) -> None:
+    """Reuse the summing kernel, for one prism that has all its bounds at 0."""
+    _sum_prisms(-bounds, np.array([[0.0] * 6 + [1.0]]), sums)
+
+
 @njit(**COMPILED)
 def _sum_prisms(points: Floats, sources: Floats, sums: Floats) -> None:
+    """Measure each bound from its axis's row of `points`, or from its own if there are six."""
     work = np.empty((WORK_ROWS, BLOCK))
     for start in range(0, points.shape[1], BLOCK):
         count = min(BLOCK, points.shape[1] - start)
         for j in range(len(sources)):
             for side in range(6):
-                bound, place = sources[j, side], points[side // 2, start:]
+                bound, place = sources[j, side], points[side * len(points) // 6, start:]
                 for i in range(count):
                     work[BOUNDS + side, i] = bound - place[i]
             unit_prisms(work, count)
@@ -67,21 +73,7 @@ def _sum_prisms(points: Floats, sources: Floats, sums: Floats) -> None:
                     total[i] += density * work[row, i]
 
 
-@njit(**COMPILED)
-def _each_prism(bounds: Floats, sums: Floats) -> None:
-    work = np.empty((WORK_ROWS, BLOCK))
-    for start in range(0, bounds.shape[1], BLOCK):
-        count = min(BLOCK, bounds.shape[1] - start)
-        for side in range(6):
-            for i in range(count):
-                work[BOUNDS + side, i] = bounds[side, start + i]
-        unit_prisms(work, count)
-        for row in range(ZZ + 1):
-            for i in range(count):
-                sums[row, start + i] = work[row, i]
-
-
-@njit(**COMPILED)
+@njit(**INNER)
 def unit_prisms(work: Floats, count: int) -> None:
     """Fill the field rows of `work` from its `BOUNDS` rows, for `count` prisms of unit density."""
     for row in range(ROWS):
@@ -100,7 +92,7 @@ def unit_prisms(work: Floats, count: int) -> None:
             work[row, i] = -work[row, i]
 
 
-@njit(**COMPILED)
+@njit(**INNER)
 def _add_edges(work: Floats, count: int, axis: int) -> None:
     """Add the terms of the four edges that run along `axis`."""
     first, second = (axis + 1) % 3, (axis + 2) % 3
@@ -130,7 +122,7 @@ def _add_edges(work: Floats, count: int, axis: int) -> None:
                 across[i] = work[_ALONG[first], i] = work[_ALONG[second], i] = np.nan
 
 
-@njit(**COMPILED)
+@njit(**INNER)
 def _add_faces(work: Floats, count: int, axis: int) -> None:
     """Add the terms of the two faces that lie across `axis`."""
     first, second = (axis + 1) % 3, (axis + 2) % 3
