@@ -45,6 +45,12 @@ def field_channels(
     return chosen
 
 
+def leading_channel(data: xr.Dataset, field: str | None, purpose: str, *dimensions: str) -> str:
+    """Return `field`, or by default `g_zz`, or else the first measurement of the field."""
+    names = field_channels(data, field, purpose, *dimensions)
+    return "g_zz" if "g_zz" in names else names[0]
+
+
 def units_of(channel: xr.DataArray | xr.Variable) -> str:
     """Return a channel's unit for a result that is derived from it."""
     return str(channel.attrs.get("units") or "unknown")

@@ -20,6 +20,9 @@ CANDIDATES = (*FRAMES, "NEU")
 SIGNIFICANT = 4.5
 """Standard deviations. Noise gets this far in about one survey in ten thousand."""
 
+_CLEAR_LEAD, _LEAST_LEAD = 3.5, 0.05
+"""Standard deviations, and consistency, by which a frame that fits must beat another."""
+
 _LEAST_EFFECT = 0.15
 _Complex = NDArray[np.complex128]
 
@@ -52,10 +55,10 @@ def judge_area(patches: Sequence[Waves], axes: Sequence[str]) -> Verdict:
     best = max(CANDIDATES, key=lambda frame: support[frame].sigmas)
     if support[best].sigmas < SIGNIFICANT:
         return Verdict(frozenset(CANDIDATES), support)
-    lead = {frame: _test(terms[best] - terms[frame], overlap).sigmas for frame in CANDIDATES}
     count = support[best].count
     support = {frame: _test(terms[frame], overlap, count) for frame in CANDIDATES}
-    return Verdict(frozenset(frame for frame in lead if lead[frame] < SIGNIFICANT), support)
+    possible = {frame for frame in CANDIDATES if not _leads(terms[best] - terms[frame], overlap)}
+    return Verdict(frozenset(possible), support)
 
 
 def judge_lines(waves: Waves, axes: Sequence[str]) -> Verdict:
@@ -65,7 +68,10 @@ def judge_lines(waves: Waves, axes: Sequence[str]) -> Verdict:
     the most: over structures that strike near their heading, a wrong one has more.
     """
     terms = _frame_terms([waves], axes)
-    best = max((_test(terms[frame], waves.overlap) for frame in CANDIDATES), key=lambda t: t.sigmas)
+    # A few very smooth lines have a common phase by chance, but little coherence.
+    least = max(_LEAST_EFFECT, 0.6 / np.sqrt(waves.spectra.shape[1]))
+    tests = [_test(terms[frame], waves.overlap, least=least) for frame in CANDIDATES]
+    best = max(tests, key=lambda test: test.sigmas)
     support = {frame: _test(terms[frame], waves.overlap, best.count) for frame in CANDIDATES}
     if best.sigmas < SIGNIFICANT:
         return Verdict(frozenset(CANDIDATES), support)
@@ -78,8 +84,8 @@ def judge_lines(waves: Waves, axes: Sequence[str]) -> Verdict:
         # The slope of g_z along a line is exact, and tells x from y whatever its unit or sign.
         fits = {f: _gravity_terms([waves], axes, f, area=False)[0] for f in CANDIDATES}
         misfit = {f: 1 - abs(fits[f][: best.count].real.mean()) for f in CANDIDATES}
-        if (least := min(misfit.values())) < 0.05:
-            possible &= {frame for frame in CANDIDATES if misfit[frame] < 4 * least + 0.02}
+        if (closest := min(misfit.values())) < 0.05:
+            possible &= {frame for frame in CANDIDATES if misfit[frame] < 4 * closest + 0.02}
     return Verdict(frozenset(possible), support)
 
 
@@ -90,12 +96,25 @@ def gravity_factor(
     terms, ratios = _gravity_terms(patches, axes, frame, area=area)
     overlap = max(waves.overlap for waves in patches)
     sign = max((1, -1), key=lambda sign: _test(sign * terms, overlap).sigmas)
-    test = _test(sign * terms, overlap)
+    test = _test(sign * terms, overlap, least=0.5 if area else 0.8)
     if test.sigmas < SIGNIFICANT:
         return None
     # Only where the two agree in shape is neither amplitude raised by noise.
     clean = np.flatnonzero(sign * terms[: test.count].real > 0.9)[:200]
-    return sign * float(np.median(ratios[clean])) if clean.size >= 5 else None
+    if clean.size < 5:
+        return None
+    low, middle, high = np.quantile(ratios[clean], [0.25, 0.5, 0.75])
+    return sign * float(middle) if high < 1.6 * low else None
+
+
+def _leads(difference: _Complex, overlap: float) -> bool:
+    """Tell whether one frame fits better than another, also in the strongest terms.
+
+    The weaker terms of a coarse grid are aliases, which can favour any frame.
+    """
+    strongest = difference[: max(difference.size // 50, 5)]
+    lead = _test(difference, overlap, least=_LEAST_LEAD)
+    return lead.sigmas >= _CLEAR_LEAD and strongest.real.mean() > _LEAST_LEAD
 
 
 def _frame_terms(patches: Sequence[Waves], axes: Sequence[str]) -> dict[str, _Complex]:
@@ -145,7 +164,9 @@ def _gravity_terms(
     return np.concatenate(terms)[order], np.concatenate(ratios)[order]
 
 
-def _test(terms: _Complex, overlap: float, count: int | None = None) -> Test:
+def _test(
+    terms: _Complex, overlap: float, count: int | None = None, *, least: float = _LEAST_EFFECT
+) -> Test:
     """Test the strongest `count` terms, or as many as stand out most, against random phases.
 
     Terms come strongest first. Choosing by strength is fair: noise's phase is unrelated to it.
@@ -157,7 +178,7 @@ def _test(terms: _Complex, overlap: float, count: int | None = None) -> Test:
     sigmas = _over(sums, np.sqrt(np.cumsum(np.abs(terms) ** 2) * overlap / 2))
     if count is None:
         # Leakage from edges can bias very many terms a little, which is no evidence.
-        count = int(np.argmax(np.where(sums >= _LEAST_EFFECT * counts, sigmas, 0))) + 1
+        count = int(np.argmax(np.where(sums >= least * counts, sigmas, 0))) + 1
     return Test(float(sums[count - 1] / count), float(sigmas[count - 1]), count)
 
 

@@ -58,7 +58,8 @@ def of_area(fields: Floats, steps: tuple[float, float], shortest: float = 0.0) -
     if not known.all():
         inside = ndimage.distance_transform_edt(known)
         taper *= _ramp(inside / (_FADE * min(inside.max(), min(known.shape) / 2)))
-    spectra = fft.rfft2(np.where(known, rough, 0) * taper)
+    rough = np.where(known, rough, 0)
+    spectra = fft.rfft2(rough * taper)
 
     down, across = np.meshgrid(
         fft.fftfreq(known.shape[0]), fft.rfftfreq(known.shape[1]), indexing="ij"
@@ -67,6 +68,7 @@ def of_area(fields: Floats, steps: tuple[float, float], shortest: float = 0.0) -
     # Half of the plane mirrors the other, and a Nyquist wave has no phase.
     used = ((across > 0) | (down > 0)) & (np.maximum(np.abs(down), across) < 0.5)
     used &= np.hypot(east, north) * shortest <= 2 * np.pi
+    used &= _genuine(spectra, taper, taper.shape, _edge_energy(rough, taper))
     colour = 4 * (np.sin(np.pi * down[used]) ** 2 + np.sin(np.pi * across[used]) ** 2)
     spectra = spectra[:, used]
     best = np.argsort(-np.linalg.norm(spectra, axis=0) / colour)[:_MOST_TERMS]
@@ -122,16 +124,39 @@ def of_lines(fields: Floats, lines: Lines) -> Iterator[Waves]:
 def _of_pieces(
     pieces: list[Floats], directions: NDArray[np.complex128], size: int, step: float
 ) -> Waves:
-    terms = slice(1, min((size + 1) // 2, _MOST_TERMS))
-    tapers = [_taper(piece.shape[1] - 2) for piece in pieces]
-    spectra = [
-        fft.rfft(np.diff(piece, 2) * taper, size)[:, terms]
-        for piece, taper in zip(pieces, tapers, strict=True)
-    ]
+    rough = [np.diff(piece, 2) for piece in pieces]
+    tapers = [_taper(piece.shape[1]) for piece in rough]
+    spectra = np.stack(
+        [fft.rfft(piece * taper, size) for piece, taper in zip(rough, tapers, strict=True)], 1
+    )
+    edges = _edge_energy(np.concatenate(rough, axis=1), np.concatenate(tapers))
+    genuine = _genuine(spectra, max(tapers, key=len), (size,), edges)
+    terms = 1 + np.flatnonzero(genuine[1 : (size + 1) // 2])[:_MOST_TERMS]
     cycles = fft.rfftfreq(size)[terms]
     k = directions[:, None] * (2 * np.pi * cycles / step)
     overlap = float(np.mean([_overlap(taper, size) for taper in tapers]))
-    return Waves(np.stack(spectra, 1), k.real, k.imag, 4 * np.sin(np.pi * cycles) ** 2, overlap)
+    return Waves(spectra[..., terms], k.real, k.imag, 4 * np.sin(np.pi * cycles) ** 2, overlap)
+
+
+def _genuine(
+    spectra: NDArray[np.complex128], taper: Floats, shape: tuple[int, ...], edges: float
+) -> NDArray[np.bool_]:
+    """Flag the terms that exceed what the taper's side lobes leak into them from all others.
+
+    Leakage has the same phase in many terms, and so would pass for evidence.
+    """
+    power = (np.abs(spectra) ** 2).sum(axis=tuple(range(spectra.ndim - taper.ndim)))
+    lobes = np.abs(fft.rfftn(taper, shape)) ** 2 / np.sum(taper**2)
+    lobes[lobes > 0.02 * lobes.max()] = 0
+    leakage = fft.rfftn(fft.irfftn(power, shape) * fft.irfftn(lobes, shape)).real
+    return power > 3 * min(3 * edges, 1) * leakage
+
+
+def _edge_energy(fields: Floats, taper: Floats) -> float:
+    """Compare the energy where the taper fades with that overall; a lone anomaly hardly leaks."""
+    energy = (fields**2).sum(axis=0)
+    fading, overall = (np.average(energy, weights=w) for w in (taper * (1 + 1e-9 - taper), taper))
+    return float(fading / overall) if overall > 0 else 1.0
 
 
 def _small_holes_filled(fields: Floats) -> Floats:
