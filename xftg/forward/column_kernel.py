@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -24,7 +25,7 @@ NEAR = 1.5
 """By default a block stands in for its columns when it is this many of its own sizes away."""
 
 # Fewer rods share a block's height than its width, so its relief counts for more.
-_RELIEF_WEIGHT = 2.0
+_RELIEF_WEIGHT = 3.0
 _DENSITY = WORK_ROWS
 _USUAL_COST = 2000
 
@@ -51,7 +52,8 @@ def _sum_columns(points: Floats, tree: ColumnTree, near: float, sums: Floats) ->
         for i in range(rods.size):
             rods[i] = 0.0
         stack[0, 0], stack[0, 1], stack[0, 2] = len(levels) - 1, 0, 0
-        waiting, queued = int(math.isfinite(x + y + z)), np.int64(0)
+        waiting = int(math.isfinite(x + y + z))
+        queued: Any = np.int64(0)  # a plain 0 would have the helpers compiled twice
         while waiting:
             waiting -= 1
             level, row, column = stack[waiting, 0], stack[waiting, 1], stack[waiting, 2]

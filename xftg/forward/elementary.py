@@ -19,7 +19,11 @@ COMPILED: dict[str, Any] = {
 }
 """Numba options for loops that must vectorise, yet keep NaN and the order of their sums."""
 
-INNER = COMPILED | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+INNER: dict[str, Any] = COMPILED | {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 """The same for helpers that allocate nothing and that only compiled code calls; builds faster."""
 
 _TINY = 1e-250
