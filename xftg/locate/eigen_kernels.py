@@ -6,20 +6,16 @@ The arithmetic has no branch and no trigonometry, so the compiler turns each loo
 import math
 
 import numpy as np
-from numba import njit
 
-from xftg.locate.elementwise import Floats, in_blocks, working_type
+from xftg.locate.elementwise import Floats, compiled, in_blocks, inlined, working_type
 
 Triple = tuple[float, float, float]
 
 STEEPEST = 1e8
 """What tan φ is where the eigenvector is vertical to rounding."""
 
-_inlined = njit(nogil=True, cache=True, error_model="numpy", forceinline=True)
-_compiled = njit(nogil=True, cache=True, error_model="numpy")
 
-
-@_inlined
+@inlined
 def _lone_axis(
     ee: float, en: float, ez: float, nn: float, nz: float, zz: float, value: float
 ) -> Triple:
@@ -38,7 +34,7 @@ def _lone_axis(
     return e * shrink, n * shrink, z * shrink
 
 
-@_inlined
+@inlined
 def extremes(
     ee: float, en: float, ez: float, nn: float, nz: float, zz: float
 ) -> tuple[Triple, Triple, Triple]:
@@ -91,7 +87,7 @@ def extremes(
     return values, (e, n, z), (a * a_e + b * b_e, a * a_n + b * b_n, a * a_z + b * b_z)
 
 
-@_inlined
+@inlined
 def _leading(tensor: tuple[Floats, ...], i: int) -> tuple[Triple, Triple]:
     """Return the eigenvalues by falling magnitude, and the axis of the first at any length."""
     (first, middle, last), u, w = extremes(
@@ -113,20 +109,20 @@ def _leading(tensor: tuple[Floats, ...], i: int) -> tuple[Triple, Triple]:
     return values, (w[0] if swap else u[0], w[1] if swap else u[1], w[2] if swap else u[2])
 
 
-@_inlined
+@inlined
 def _tangent(axis: Triple) -> float:
     tangent = abs(axis[2]) / math.sqrt(axis[0] * axis[0] + axis[1] * axis[1])
     return STEEPEST if tangent > STEEPEST else tangent  # unlike min(), this keeps NaN
 
 
-@_compiled
+@compiled
 def _tangent_loop(tensor: tuple[Floats, ...], out: tuple[Floats]) -> None:
     (tangent,) = out
     for i in range(tangent.size):
         tangent[i] = _tangent(_leading(tensor, i)[1])
 
 
-@_compiled
+@compiled
 def _eigen_loop(tensor: tuple[Floats, ...], out: tuple[Floats, ...]) -> None:
     first, second, third, east, north, down, tangent = out
     for i in range(tangent.size):

@@ -4,11 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from xftg.core.threads import map_slices
 
 Floats = NDArray[np.floating[Any]]
+
+# Division by zero gives NaN or infinity, as in NumPy: a test for it would keep loops scalar.
+compiled = njit(nogil=True, cache=True, error_model="numpy")
+inlined = njit(nogil=True, cache=True, error_model="numpy", forceinline=True)
 
 _BLOCK = 2**16
 

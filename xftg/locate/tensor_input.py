@@ -1,13 +1,15 @@
 """The tensor and the gravity that the eigenvector methods work on: measured, or else derived."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xftg.core.components import missing, present, require
 from xftg.core.coordinates import is_grid
 from xftg.core.fields import GRADIENTS, TENSOR
+from xftg.core.grid import GridLayout
 from xftg.core.results import KIND, labels
 from xftg.fourier.conversions import to_gravity_fft, to_tensor_fft
 from xftg.locate.elementwise import working_type
@@ -18,7 +20,7 @@ _FALCON = ("g_en", "g_uv")
 
 
 def tensor_of(data: xr.Dataset, purpose: str, fields: Collection[str] = TENSOR) -> xr.Dataset:
-    """Return gradients of standardized data. A grid of g_z or of Falcon's pair gives them by FFT."""
+    """Return gradients of standardized data; by FFT if a grid has only g_z or Falcon's pair."""
     measured = present(data, GRADIENTS)
     if is_grid(data) and (measured == _FALCON or (not measured and present(data, ["g_z"]))):
         return to_tensor_fft(data, using=measured or "g_z")[list(fields)]
@@ -27,9 +29,31 @@ def tensor_of(data: xr.Dataset, purpose: str, fields: Collection[str] = TENSOR) 
     return require(data, fields, purpose)
 
 
-def gravity_of(grid: xr.Dataset) -> xr.DataArray:
-    """Return g_z of a standardized grid, integrated from its gradients if it was not measured."""
-    return (grid if present(grid, ["g_z"]) else to_gravity_fft(grid))["g_z"]
+def gravity_and_tensor(grid: xr.Dataset, purpose: str) -> xr.Dataset:
+    """Return g_z and the tensor of a standardized grid. If g_z is absent, it is integrated."""
+    tensor = tensor_of(grid, purpose)
+    gravity = grid if present(grid, ["g_z"]) else to_gravity_fft(grid)
+    g_z = gravity.variables["g_z"].transpose(..., *tensor["g_zz"].dims, missing_dims="ignore")
+    return tensor.assign(g_z=g_z)[["g_z", *TENSOR]]
+
+
+def single_maps(fields: xr.Dataset, layout: GridLayout) -> Iterator[xr.Dataset]:
+    """Yield the grid for each value of its other dimensions, with rows along north."""
+    others = {dim: size for dim, size in fields.sizes.items() if dim not in layout.dims}
+    for index in np.ndindex(*others.values()):
+        yield fields.isel(dict(zip(others, index, strict=True))).transpose(*layout.dims)
+
+
+def stacked_tables(tables: list[xr.Dataset], fields: xr.Dataset, layout: GridLayout) -> xr.Dataset:
+    """Put a table of sources for each of `single_maps` on the other dimensions, padded with NaN."""
+    others = [dim for dim in fields.sizes if dim not in layout.dims]
+    longest = max(table.sizes["source"] for table in tables)
+    if others:
+        tables = [_padded(table, longest) for table in tables]
+    for dim in reversed(others):
+        size = fields.sizes[dim]
+        tables = [xr.concat(tables[i : i + size], dim) for i in range(0, len(tables), size)]
+    return tables[0].assign_coords({d: fields.variables[d] for d in others if d in fields.coords})
 
 
 def pointwise(
@@ -61,3 +85,7 @@ def pointwise(
         for (name, attrs), value in zip(results.items(), values, strict=True)
     }
     return xr.Dataset(variables, fields.coords, {KIND: kind})
+
+
+def _padded(table: xr.Dataset, size: int) -> xr.Dataset:
+    return table.astype(float).pad(source=(0, size - table.sizes["source"]), keep_attrs=True)

@@ -1,0 +1,93 @@
+"""Searching a grid piece by piece for features, in memory or streamed from dask arrays."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import dask
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from xftg.core.threads import map_slices
+from xftg.locate.elementwise import Floats, frozen, working_type
+
+Table = NDArray[np.float64]
+"""One row a feature. The first two columns are its row and column in the whole grid."""
+
+_BAND = 2**20
+
+
+class Piece(NamedTuple):
+    """Part of a grid with the margin around it."""
+
+    fields: tuple[Floats, ...]
+    own: tuple[int, int, int, int]
+    """Start and stop of the rows, then of the columns, that are not margin."""
+    origin: tuple[int, int]
+    """Where the first node of `fields` lies in the whole grid."""
+
+
+Search = Callable[[Piece], Table]
+
+
+def scan(searches: Sequence[Search], fields: Sequence[Any], margin: tuple[int, int]) -> list[Table]:
+    """Return what each search finds in 2-D arrays, in one pass and in the order of the nodes."""
+    if any(isinstance(field, da.Array) for field in fields):
+        found = _streamed(searches, fields, margin)
+    else:
+        found = _in_bands(searches, fields, margin[0])
+    tables = [np.concatenate(parts) for parts in zip(*found, strict=True)]
+    return [table[np.lexsort((table[:, 1], table[:, 0]))] for table in tables]
+
+
+def _search(
+    searches: Sequence[Search], own: tuple[int, ...], origin: tuple[int, int], *fields: Floats
+) -> list[Table]:
+    dtype = working_type(*fields)
+    top, bottom, left, right = own
+    piece = Piece(tuple(frozen(f, dtype) for f in fields), (top, bottom, left, right), origin)
+    return [search(piece) for search in searches]
+
+
+def _in_bands(searches: Sequence[Search], fields: Sequence[Any], margin: int) -> list[list[Table]]:
+    rows, columns = fields[0].shape
+    bands = list(pairwise([*range(0, rows, max(_BAND // columns, 4 * margin)), rows]))
+
+    def search(start: int, stop: int) -> list[Table]:
+        low = max(start - margin, 0)
+        band = (field[low : stop + margin] for field in fields)
+        return _search(searches, (start - low, stop - low, 0, columns), (low, 0), *band)
+
+    shares = map_slices(lambda some: [search(*band) for band in bands[some]], len(bands))
+    return [found for share in shares for found in share]
+
+
+def _streamed(
+    searches: Sequence[Search], fields: Sequence[Any], margin: tuple[int, int]
+) -> list[list[Table]]:
+    given = next(field for field in fields if isinstance(field, da.Array)).chunks
+    cuts = [_cuts(chunks, least) for chunks, least in zip(given, margin, strict=True)]
+    chunks = tuple(tuple(np.diff(axis).tolist()) for axis in cuts)
+    depth = {axis: margin[axis] if len(chunks[axis]) > 1 else 0 for axis in (0, 1)}
+    blocks = [
+        da.overlap.overlap(da.asarray(field).rechunk(chunks, method="tasks"), depth, "none")
+        .to_delayed(optimize_graph=False)
+        .ravel()
+        for field in fields
+    ]
+    search, tasks = dask.delayed(_search), []
+    for at, ((top, bottom), (left, right)) in enumerate(product(*map(pairwise, cuts))):
+        row, column = max(top - margin[0], 0), max(left - margin[1], 0)
+        own = (top - row, bottom - row, left - column, right - column)
+        tasks.append(search(searches, own, (row, column), *(field[at] for field in blocks)))
+    return list(dask.compute(*tasks))
+
+
+def _cuts(chunks: tuple[int, ...], least: int) -> list[int]:
+    """Return the chunks' bounds, joining those too small to lend their neighbours a margin."""
+    size, cuts = sum(chunks), [0]
+    for bound in np.cumsum(chunks).tolist():
+        if min(bound - cuts[-1], size - bound) >= least:
+            cuts.append(bound)
+    return [*cuts, size]
