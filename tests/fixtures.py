@@ -11,15 +11,15 @@ import xarray as xr
 import xftg
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+DATA = Path(os.environ.get("XFTG_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
 
 
 @pytest.fixture(scope="session")
 def data_dir():
     """The public surveys and format samples, which are not part of the project."""
-    folder = Path(os.environ.get("XFTG_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    if not DATA.is_dir():
         pytest.skip("the public data are absent; set XFTG_DATA to their folder")
-    return folder
+    return DATA
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,9 @@ from xftg.fourier.potential import Potential
 INDEPENDENT = ("g_ee", "g_en", "g_ez", "g_nz", "g_zz")
 """The gradients that are transformed back. `g_nn` follows from them more cheaply."""
 
+INTEGRATED = {"ftg_level": "arbitrary"}
+"""Attributes of gravity that was integrated, so that its level says nothing of the rocks."""
+
 
 @recorded
 def to_tensor_fft(
@@ -75,7 +78,11 @@ def to_gravity_fft(
     >>> print(f"{np.ptp(g_z.values):.2f} mGal, against {np.ptp(true.g_z.values):.2f} mGal")
     2.67 mGal, against 2.67 mGal
     """
-    return _converted(*potential_of(grid, using, pad, "to_gravity_fft()"), GRAVITY)
+    spectrum, potential = potential_of(grid, using, pad, "to_gravity_fft()")
+    gravity = _converted(spectrum, potential, GRAVITY)
+    for name in set(GRAVITY) - set(potential.inputs):
+        gravity[name].attrs |= INTEGRATED
+    return gravity
 
 
 def potential_of(

@@ -41,7 +41,7 @@ def map(
     """
     variables = _variables(data, None if name is None else [name])
     values = variables[
-        name or next((f for f in ("g_zz", "g_z") if f in variables), [*variables][0])
+        name or next((f for f in ("g_zz", "g_z") if f in variables), next(iter(variables)))
     ]
     ax = one_axes(ax)
     draw_map(values, ax, shade=shade, **style)

@@ -1,0 +1,224 @@
+"""`xftg run` and `xftg demo`, as a user runs them."""
+
+import re
+import signal
+import subprocess
+import sys
+from html import unescape
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import xftg
+from xftg.cli import main
+from xftg.core.fields import TENSOR
+from xftg.report.figures import Picture
+
+BODY = (501_400, 7_001_700, -300)
+CAP_ROCK = (442_600, 3_334_300)
+
+
+@pytest.fixture(scope="module")
+def survey():
+    lines = xftg.synthetic.survey((500_000, 503_000, 7_000_000, 7_003_000), 150, 600, 40)
+    return xftg.synthetic.add_noise(
+        xftg.forward.points(lines, BODY, 3e10), 0.01, relative=True, seed=0
+    )
+
+
+@pytest.fixture(scope="module")
+def grid():
+    nodes = xftg.synthetic.grid((499_000, 504_000, 6_999_000, 7_004_000), 50)
+    return xftg.forward.points(nodes, BODY, 3e10)
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    """Save data, run the command on it, and return its status, output and errors."""
+
+    def call(data, *flags, name="input.nc"):
+        data.ftg.to_netcdf(tmp_path / name)
+        status = main(["run", str(tmp_path / name), "-o", str(tmp_path / "out"), *flags])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a small run's time."""
+    monkeypatch.setattr(
+        "xftg.workflow.job.figures", lambda results: [Picture("a", "maps", "", b"")]
+    )
+
+
+def first_source(folder, name="sources"):
+    return pd.read_csv(folder / f"{name}.csv").iloc[0].filter(like="source_").to_numpy(float)
+
+
+def miss(folder):
+    return np.linalg.norm(first_source(folder) - BODY)
+
+
+def contents(folder):
+    return {p: p.is_file() and p.read_bytes() for p in folder.rglob("*")}
+
+
+def test_demo_finds_its_sources(tmp_path, capsys):
+    assert main(["demo", "-o", str(tmp_path)]) == 0
+    out, errors = capsys.readouterr()
+    rows = re.findall(r"^ +(dense|light) .* \d, (dense|light) +(\d+)$", out, re.M)
+    assert len(rows) == 4
+    assert all(true == found and int(metres) < 100 for true, found, metres in rows)
+    assert not errors
+    assert all(path.read_bytes().startswith(b"\x89PNG") for path in tmp_path.glob("*.png"))
+    assert (tmp_path / "report.html").read_text("utf-8").count("data:image/png") == 7
+
+
+def test_the_frame_is_found_and_the_page_reproduces_the_run(run, survey, tmp_path, no_pictures):
+    status, out, errors = run(
+        survey[list(TENSOR)].ftg.to_frame("NED").drop_attrs(), "--method", "linear"
+    )
+    assert (status, errors) == (0, "")
+    assert "NED, as the data show" in out
+    assert miss(tmp_path / "out") < 50
+    page, again = (tmp_path / "out/report.html").read_text("utf-8"), {}
+    exec(unescape(re.search(r"<pre>(.*?)</pre>", page, re.S)[1]), again)
+    xr.testing.assert_allclose(again["gta"], xr.load_dataarray(tmp_path / "out/gta.nc"))
+    assert again["sources"].source_upward[0] == pytest.approx(first_source(tmp_path / "out")[2])
+
+
+def test_a_frame_that_contradicts_the_data_is_warned_of(run, grid, no_pictures):
+    status, _, errors = run(grid.ftg.to_frame("NED").drop_attrs(), "--frame", "enu")
+    assert status == 0
+    assert "stated as ENU, but the data show NED" in errors
+
+
+def test_gravity_in_the_wrong_unit_is_warned_of(run, grid, no_pictures):
+    wrong = grid.assign(g_z=10 * grid.g_z)
+    assert "ten times too large" in run(wrong)[2]
+    assert run(wrong, "--units", "g_z=um/s^2")[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("fields", "lines", "skipped"),
+    [
+        (["g_z"], False, ["crossovers and gridding", "denoising", "Laplace check"]),
+        (["g_z"], True, ["Laplace check"]),
+        (["g_en", "g_uv"], True, ["Laplace check"]),
+    ],
+)
+def test_it_does_what_the_data_allow(
+    run, survey, grid, tmp_path, no_pictures, fields, lines, skipped
+):
+    data = survey.assign(g_uv=(survey.g_nn - survey.g_ee) / 2) if lines else grid
+    status, out, _ = run(data[fields])
+    assert status == 0
+    assert sorted(re.findall(r"^Skipped (.*?): \w", out, re.M)) == sorted(skipped)
+    assert miss(tmp_path / "out") < 50
+
+
+def test_one_line_gets_euler_alone(run, tmp_path):
+    line = xftg.synthetic.profile(4000, 10, start=(499_400, BODY[1]))
+    status, out, _ = run(xftg.forward.points(line, BODY, 3e10))
+    assert status == 0
+    assert "Skipped gridding and GTA" in out
+    assert miss(tmp_path / "out") < 1
+
+
+def test_line_errors_are_levelled_unless_told_not_to(run, survey, no_pictures):
+    codes = pd.factorize(survey.line.values)[0]
+    offsets = np.random.default_rng(0).normal(0, 5, codes.max() + 1)[codes]
+    striped = survey[["g_zz"]] + xr.DataArray(offsets, dims="point")
+    assert "levelling: one offset a line" in run(striped, "--method", "linear")[1]
+    assert "levelling: none" in run(striped, "--method", "linear", "--level", "none")[1]
+    assert "levelling: none" in run(survey[["g_zz"]], "--method", "linear")[1]
+
+
+def test_flags_override(run, survey, tmp_path, no_pictures):
+    run(survey, "--method", "linear", "--spacing", "75", "--window", "9", "--beta", "5")
+    assert np.diff(xr.load_dataset(tmp_path / "out/tensor.nc").easting)[0] == 75
+    assert xr.load_dataset(tmp_path / "out/euler.nc").window == 9
+    assert xr.load_dataarray(tmp_path / "out/gta.nc").beta == 5
+
+
+@pytest.mark.parametrize(
+    "flags", [("--zarr", "--scheduler", "threads"), ("--scheduler", "distributed")]
+)
+def test_chunks_change_nothing(run, grid, tmp_path, no_pictures, flags):
+    run(grid[list(TENSOR)])
+    expected, source = xr.load_dataset(tmp_path / "out/gta.nc"), first_source(tmp_path / "out")
+    assert run(grid[list(TENSOR)], "--chunks", "60", *flags)[0] == 0
+    found = xr.load_dataset(tmp_path / f"out/gta.{'zarr' if '--zarr' in flags else 'nc'}")
+    xr.testing.assert_allclose(found, expected, atol=1e-8)
+    np.testing.assert_allclose(first_source(tmp_path / "out"), source)
+
+
+def test_users_text_stays_text(run, survey, tmp_path):
+    text = "<img src=x>$^$"
+    named = survey.assign({text: survey.g_z * 0}).assign_coords(line=survey.line.str.cat(text))
+    assert run(named[["g_zz", text]], "--method", "linear", name=f"{text}.nc")[0] == 0
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "<img src=x" not in page
+    assert "<h1>&lt;img src=x&gt;" in page
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "message"),
+    [
+        (lambda g: g, ("--window", "1"), "window"),
+        (lambda g: g, ("--window", "999"), "window"),
+        (lambda g: g, ("--beta", "-3"), "beta"),
+        (lambda g: g, ("--units", "g_z=stones"), "stones"),
+        (lambda g: g, ("--scheduler", "abacus"), "abacus"),
+        (lambda g: g.drop_isel(easting=7), (), "unevenly"),
+        (lambda g: g[["g_z"]].rename(g_z="depth").drop_attrs(), (), "needs g_z or gradients"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_nothing(run, grid, tmp_path, change, flags, message):
+    status, _, errors = run(change(grid), *flags)
+    assert status == 1
+    assert re.fullmatch(f"xftg: error: .*{message}.*\n", errors)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_run_leaves_earlier_results_whole(run, grid, tmp_path, no_pictures):
+    run(grid)
+    before = contents(tmp_path / "out")
+    assert run(-grid, "--window", "999")[0] == 1
+    assert contents(tmp_path / "out") == before
+    assert main(["run", str(tmp_path / "out/tensor.nc"), "-o", str(tmp_path / "out")]) == 1
+    assert contents(tmp_path / "out") == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_terminated_run_leaves_earlier_results_whole(tmp_path):
+    (tmp_path / "crossovers.nc").write_text("earlier")
+    command = [sys.executable, "-m", "xftg", "demo", "-o", str(tmp_path)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert any(line.startswith("Levelling") for line in process.stdout)
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 130
+    assert contents(tmp_path) == {tmp_path / "crossovers.nc": b"earlier"}
+
+
+def test_vinton(data_dir, tmp_path, capsys, no_pictures):
+    assert main(["run", str(data_dir / "surveys/vinton/VintonDome.xyz"), "-o", str(tmp_path)]) == 0
+    out, errors = capsys.readouterr()
+    assert "1,258 crossings" in out
+    assert not errors
+    tensor = xr.load_dataset(tmp_path / "tensor.nc")
+    for field in (tensor.g_zz, tensor.ftg.gta(beta=10), xr.load_dataarray(tmp_path / "gta.nc")):
+        peak = field[field.argmax(...)]
+        assert np.hypot(peak.easting - CAP_ROCK[0], peak.northing - CAP_ROCK[1]) < 300
+    for name in ("sources", "centroids"):
+        assert np.linalg.norm(first_source(tmp_path, name)[:2] - CAP_ROCK) < 400
+
+
+def test_canobie(data_dir, tmp_path, capsys, no_pictures):
+    files = map(str, (data_dir / "surveys/canobie").glob("*.ERS"))
+    assert main(["run", *files, "-o", str(tmp_path)]) == 0
+    assert "g_z is about ten times too large for its gradients" in capsys.readouterr().err
+    assert xr.load_dataset(tmp_path / "tensor.nc", decode_coords="all").spatial_ref.crs_wkt

@@ -1,0 +1,117 @@
+"""A run's results as tables of plain text."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xftg.core.components import present
+from xftg.core.fields import FIELDS
+from xftg.report.findings import contrast, unit_name
+
+LISTED_SOURCES = 10
+
+
+class Table(NamedTuple):
+    """Cells of plain text."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def source_table(title: str, sources: xr.Dataset, most: int = LISTED_SOURCES) -> Table:
+    """List the first sources of `cluster()` or `centroids()`."""
+    numbers = {
+        "source_easting": ("easting (m)", ".0f"),
+        "source_northing": ("northing (m)", ".0f"),
+        "depth": ("depth (m)", ".0f"),
+        "spread": ("spread (m)", ".0f"),
+        "strength": ("strength (E)", ".3g"),
+    }
+    numbers = {name: style for name, style in numbers.items() if name in sources}
+    count = sources.sizes["source"]
+    rows = [
+        [str(i + 1), contrast(s), *(f"{float(s[n]):{style}}" for n, (_, style) in numbers.items())]
+        for i, s in enumerate(sources.isel(source=i) for i in range(min(count, most)))
+    ]
+    title += f" (the first {most} of {count:,})" if count > most else ""
+    return Table(title, ["rank", "body", *(label for label, _ in numbers.values())], rows)
+
+
+def truth_table(truth: xr.Dataset, sources: xr.Dataset) -> Table:
+    """Set each true source beside the nearest that was found."""
+    names = ("source_easting", "source_northing", "source_upward")
+    true, found = (
+        np.stack([data[name].values for name in names], axis=1) for data in (truth, sources)
+    )
+    rows = []
+    for place, mass in zip(true, truth.mass.values, strict=True):
+        row = ["dense" if mass > 0 else "light", _point(place), "not found", "", ""]
+        if len(found):
+            misses = np.linalg.norm(found - place, axis=1)
+            best = int(misses.argmin())
+            body = contrast(sources.isel(source=best))
+            row[2:] = _point(found[best]), f"{best + 1}, {body}", f"{misses[best]:.0f}"
+        rows.append(row)
+    header = ["body", "true (east, north, up)", "found (east, north, up)", "rank", "miss (m)"]
+    return Table("Found against true sources", header, rows)
+
+
+def mistie_table(results: Mapping[str, Any]) -> Table:
+    """List each field's misties and noise."""
+    misties, noise = results["crossovers"].ftg.summary(), results["noise"]
+    columns = [(misties, name, name) for name in ("min", "max", "mean", "std", "rms")]
+    columns += [(noise, "noise", "noise"), (noise, "snr", "signal/noise")]
+    if "levelled_noise" in results:
+        columns.append((results["levelled_noise"], "noise", "noise, levelled"))
+    rows = [
+        [
+            f"{field} ({unit_name(noise[field])})",
+            *(f"{float(table[field].sel(statistic=name)):.2f}" for table, name, _ in columns),
+        ]
+        for field in present(noise, FIELDS)
+    ]
+    return Table("Misties, line minus tie", ["field", *(label for *_, label in columns)], rows)
+
+
+def line_table(results: Mapping[str, Any]) -> Table:
+    """List each line's course and, where it is known, its noise."""
+    geometry = results["geometry"]
+    columns = {
+        "heading (°)": geometry.heading,
+        "length (m)": geometry.length,
+        "sample spacing (m)": geometry.sample_spacing,
+        "greatest deviation (m)": geometry.deviation_max,
+    }
+    if "inline_sum" in results:
+        columns["in-line noise (E)"] = results["inline_sum"].noise.reindex(line=geometry.line)
+    counts = zip(geometry.line.values, geometry.samples.values, geometry.gaps.values, strict=True)
+    rows = [
+        [*map(str, row), *(f"{column.values[i]:.1f}" for column in columns.values())]
+        for i, row in enumerate(counts)
+    ]
+    return Table("Lines", ["line", "samples", "gaps", *columns], rows)
+
+
+def channel_table(data: xr.Dataset) -> Table:
+    """List every numeric channel of the input, and the name that it was read from."""
+    summary = data.ftg.summary()
+    rows = [
+        [
+            str(name),
+            str(data[name].attrs.get("source_name", "")),
+            unit_name(values),
+            f"{float(values[0]):,.0f}",
+            *(f"{value:.6g}" for value in values.values[1:5]),
+        ]
+        for name, values in summary.items()
+    ]
+    return Table(
+        "Channels", ["channel", "read from", "unit", "count", "min", "max", "mean", "std"], rows
+    )
+
+
+def _point(place: Iterable[float]) -> str:
+    return ", ".join(f"{value:.0f}" for value in place)

@@ -1,0 +1,1 @@
+"""The chain that `xftg run` and `xftg demo` run."""

@@ -1,0 +1,171 @@
+"""From a survey or a grid to ranked sources, doing what the data allow."""
+
+import numpy as np
+import xarray as xr
+
+from xftg.core.components import present
+from xftg.core.fields import DIAGONAL, FIELDS, GRADIENTS, INLINE, TENSOR
+from xftg.core.grid import GridLayout
+from xftg.core.survey import Lines
+from xftg.workflow.run import Earlier, Run
+from xftg.workflow.settings import Settings
+from xftg.workflow.staging import Stage
+
+_LINE_ERROR_RATIO = 2.0
+"""Lines are levelled if their mean misties vary this many times more than noise explains."""
+
+
+def process(run: Run, settings: Settings, stage: Stage) -> None:
+    """Take the run's `survey` or `grid` through every step."""
+    _check_trace(run, "survey" if "survey" in run else "grid")
+    if "survey" not in run:
+        run.skipped["crossovers and gridding"] = "The data are a grid already."
+    else:
+        _check_lines(run, stage)
+        _level(run, settings, stage)
+        if Lines.of(run["survey"]).is_one_track:
+            run.skipped["gridding and GTA"] = "The samples lie along a single line."
+            _euler(run, settings, stage, "survey")
+            return
+        _grid(run, settings, stage)
+    _tensor(run, stage)
+    _gta(run, settings, stage)
+    _euler(run, settings, stage, "tensor")
+
+
+def _check_trace(run: Run, name: str) -> None:
+    if len(present(run[name], DIAGONAL)) < len(DIAGONAL):
+        run.skipped["Laplace check"] = "It needs g_ee, g_nn and g_zz."
+        return
+    with run.progress("Checking Laplace's equation"), run.optional("Laplace check"):
+        run.call("laplace", f"{name}.ftg.laplace")
+
+
+def _check_lines(run: Run, stage: Stage) -> None:
+    survey = run["survey"]
+    if "line" not in survey.coords:
+        run.skipped["crossovers"] = "The samples have no line names."
+        return
+    with run.progress("Measuring the lines"):
+        with run.optional("line geometry"):
+            stage.store("geometry", run.call("geometry", "survey.ftg.geometry"))
+        if len(present(survey, INLINE)) == len(INLINE):
+            with run.optional("in-line sum"):
+                run.call("inline_sum", "survey.ftg.inline_sum")
+    with run.progress("Finding crossovers"), run.optional("crossovers"):
+        crossovers = stage.store("crossovers", run.call("crossovers", "survey.ftg.crossover"))
+        if crossovers.valid.sum() > 1:
+            run.call("noise", "crossovers.ftg.crossover_noise")
+        else:
+            run.skipped["noise from crossovers"] = "Too few lines cross a tie."
+
+
+def _level(run: Run, settings: Settings, stage: Stage) -> None:
+    model = settings.level
+    if model == "auto" and "noise" in run and _has_line_errors(run["crossovers"]):
+        model = "offset"
+    if model in ("auto", "none"):
+        reason = "the misties show no line errors" if "noise" in run else "no crossovers"
+        run.choices["levelling"] = "none" if model == "none" else f"none ({reason})"
+        return
+    with run.progress("Levelling"):
+        run.choices["levelling"] = f"one {model} a line"
+        run.results["levelled"] = stage.store(
+            "levelled", run.call("levelled", "survey.ftg.level", model)
+        )
+        run.call("levelled_noise", "levelled.ftg.crossover_noise")
+
+
+def _has_line_errors(crossovers: xr.Dataset) -> bool:
+    """Compare the scatter between lines with that within them, as an analysis of variance does."""
+    misties = crossovers.ftg.line_misties()
+    ratios = []
+    for name in present(crossovers, FIELDS):
+        count, mean, std = (misties[name].sel(statistic=s) for s in ("count", "mean", "std"))
+        within, freedom = float(((count - 1) * std**2).sum()), float((count - 1).clip(0).sum())
+        if within > 0:
+            ratios.append(float((count * mean**2).mean()) * freedom / within)
+    return bool(ratios) and float(np.mean(ratios)) > _LINE_ERROR_RATIO
+
+
+def _grid(run: Run, settings: Settings, stage: Stage) -> None:
+    source = "levelled" if "levelled" in run else "survey"
+    options: dict[str, object] = {"method": settings.method}
+    if settings.method == "layer":
+        options["progress"] = False
+        if not present(run[source], GRADIENTS):  # a layer gives steadier gradients than an FFT
+            options["fields"] = ["g_z", *TENSOR]
+    with run.progress("Gridding"):
+        grid = run.call("grid", f"{source}.ftg.grid", settings.spacing, **options)
+        stage.store("grid", grid)
+    how = "through an equivalent layer" if settings.method == "layer" else "by linear interpolation"
+    run.choices["grid spacing"] = f"{GridLayout.of(grid).steps[1]:g} m, {how}"
+    if "chunks" in settings.opening and max(grid.sizes.values()) > 2048:
+        run.call("grid", "grid.chunk", 2048)
+
+
+def _tensor(run: Run, stage: Stage) -> None:
+    """Make `tensor`: the six gradients of one potential, and its g_z.
+
+    g_z is integrated even if it was measured: GTA needs an anomaly about zero, and Euler a g_z that
+    fits its gradients.
+    """
+    gradients = present(run["grid"], GRADIENTS)
+    if len(gradients) > 1:
+        with run.progress("Denoising"):
+            run.call("tensor", "grid.ftg.denoise")
+    else:
+        run.skipped["denoising"] = "It needs two or more measured gradients."
+        with run.progress("Computing the tensor"):
+            run.call("tensor", "grid.ftg.to_tensor_fft")
+    with run.progress("Integrating to g_z"):
+        run.call("gravity", "tensor.ftg.to_gravity_fft")
+        tensor = run.call("tensor", "tensor.assign", g_z=Earlier("gravity.g_z"))
+        run.results["tensor"] = tensor = stage.store("tensor", tensor)
+    if "denoise_wavelength" in tensor.coords:
+        cutoff = float(tensor.denoise_wavelength)
+        run.choices["low-pass"] = f"{cutoff:,.0f} m" if cutoff else "none needed"
+
+
+def _gta(run: Run, settings: Settings, stage: Stage) -> None:
+    with run.progress("Mapping the gradient tensor angle"):
+        gta = run.call("gta", "tensor.ftg.gta", beta=settings.beta or "auto")
+        run.results["gta"] = stage.store("gta", gta.to_dataset())[gta.name]
+        run.choices["GTA beta"] = f"{gta.beta:g}"
+    with run.progress("Finding centroids"):
+        run.call("centroids", "tensor.ftg.centroids")
+
+
+def _euler(run: Run, settings: Settings, stage: Stage, name: str) -> None:
+    source = "levelled" if name == "survey" and "levelled" in run else name
+    window = settings.window or (
+        _grid_window(run) if name == "tensor" else _line_window(run[source])
+    )
+    index = settings.structural_index
+    with run.progress("Euler deconvolution"):
+        solutions = run.call("euler", f"{source}.ftg.euler", window=window, structural_index=index)
+        run.results["euler"] = stage.store("euler", solutions)
+    run.choices["Euler window"] = f"{window} {'cells' if name == 'tensor' else 'samples'}"
+    run.choices["structural index"] = f"{index:g}"
+    with run.progress("Ranking sources"):
+        run.call("sources", "euler.ftg.cluster")
+
+
+def _grid_window(run: Run) -> int:
+    """Make the window about as wide as the strongest bodies are deep."""
+    layout, first = GridLayout.of(run["tensor"]), run["centroids"].head(source=5)
+    known = np.isfinite(first.depth.values)
+    cells = 0.0
+    if known.any():
+        depth = np.average(first.depth.values[known], weights=first.strength.values[known] ** 2)
+        cells = depth / np.sqrt(abs(np.prod(layout.steps)))
+    return _odd(min(max(cells, 5), max(min(layout.shape) / 3, 3)))
+
+
+def _line_window(survey: xr.Dataset) -> int:
+    longest = np.diff(Lines.of(survey).stretch_bounds).max()
+    return _odd(min(max(longest / 8, 5), longest - 1))
+
+
+def _odd(number: float) -> int:
+    return max(int(number) // 2 * 2 + 1, 3)

@@ -1,0 +1,79 @@
+"""One whole job: process the data, then write the results, the maps and the page."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from xftg.core.errors import FTGWarning
+from xftg.io.formats import local_paths
+from xftg.io.writing import to_csv
+from xftg.report.figures import figures
+from xftg.report.findings import Findings
+from xftg.report.page import page
+from xftg.synthetic import demo_survey, true_sources
+from xftg.workflow.chain import process
+from xftg.workflow.reading import read
+from xftg.workflow.run import Progress, Run
+from xftg.workflow.settings import Settings
+from xftg.workflow.staging import Stage, staged
+
+
+def run_files(
+    files: Sequence[str], folder: Path, settings: Settings, progress: Progress
+) -> Findings:
+    """Run the chain on survey or grid files."""
+    paths = local_paths(files)
+    more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+    run = Run(paths[0].name + more, progress)
+    with staged(folder, paths, zarr=settings.zarr) as stage:
+        with _noting_warnings(run):
+            read(run, paths, settings)
+            process(run, settings, stage)
+        return _publish(run, stage)
+
+
+def run_demo(folder: Path, settings: Settings, progress: Progress) -> Findings:
+    """Run the chain on the built-in synthetic survey."""
+    run = Run("Synthetic survey", progress)
+    with staged(folder, [], zarr=settings.zarr) as stage:
+        with _noting_warnings(run):
+            with progress("Making a survey"):
+                survey = run.note("survey", demo_survey(), "xftg.synthetic.demo_survey")
+            run.results["truth"] = true_sources(survey)
+            process(run, settings, stage)
+        return _publish(run, stage)
+
+
+@contextmanager
+def _noting_warnings(run: Run) -> Iterator[None]:
+    """Gather our warnings for the summary and the page. Others are shown as usual."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FTGWarning)
+        show = warnings.showwarning
+
+        def note(message: Warning | str, category: type[Warning], *place: Any) -> None:
+            if not issubclass(category, FTGWarning):
+                show(message, category, *place)
+            elif str(message) not in run.warnings:
+                run.warnings.append(str(message))
+
+        warnings.showwarning = note
+        yield
+
+
+def _publish(run: Run, stage: Stage) -> Findings:
+    for name in ("sources", "centroids"):
+        if name in run:
+            to_csv(run[name], stage.path(f"{name}.csv"))
+    with run.progress("Drawing maps"):
+        pictures = list(figures(run.results))
+        for picture in pictures:
+            stage.path(f"{picture.name}.png").write_bytes(picture.png)
+    report = stage.path("report.html")
+    findings = Findings(
+        run.title, run.results, run.choices, run.skipped, run.warnings, run.script, stage.names
+    )
+    report.write_text(page(findings, pictures), encoding="utf-8")
+    return findings

@@ -1,0 +1,75 @@
+"""The first step: open the files, and settle their frame."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from xftg.core.components import missing, present
+from xftg.core.coordinates import horizontal_names, is_grid
+from xftg.core.errors import FrameWarning, warn
+from xftg.core.fields import FIELDS
+from xftg.core.frames import ASSUMED
+from xftg.core.standard import as_standard, standardize
+from xftg.io.opening import open_any
+from xftg.io.projection import project
+from xftg.lines.frame import FrameEvidence, infer_frame
+from xftg.workflow.run import Run
+from xftg.workflow.settings import Settings
+
+
+def read(run: Run, paths: Sequence[Path], settings: Settings) -> None:
+    """Open the files as the run's `grid` or `survey`, in the frame that the data show."""
+    with run.progress("Reading"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FrameWarning)  # the frame is about to be checked
+        data = open_any(paths, **settings.opening)
+    if not present(as_standard(data), FIELDS):
+        raise missing(data, "g_z or gradients", "xftg run")
+    to_project = "longitude" in horizontal_names(data) and not is_grid(data)
+
+    with run.progress("Checking the frame"):
+        placed = project(data) if to_project else data
+        evidence = infer_frame(placed)
+    options = dict(settings.opening)
+    if frame := _settle_frame(run, data, evidence):
+        options["frame"] = frame
+        placed = standardize(placed, frame=frame)
+    if evidence.gravity_warning:
+        warn(evidence.gravity_warning)
+
+    name, files = "grid" if is_grid(data) else "survey", [str(path) for path in paths]
+    run.note(name, placed, f"xftg.open_{name}", files if len(files) > 1 else files[0], **options)
+    if to_project:
+        run.note(name, placed, "survey.ftg.project")
+
+
+def _settle_frame(run: Run, data: xr.Dataset, evidence: FrameEvidence) -> str | None:
+    """Say how the frame is known, and return the one to apply if none was stated."""
+    used = {data[field].attrs.get("source_frame") for field in present(data, FIELDS)} - {None}
+    found = evidence.frame
+    if not used:
+        if found not in (None, "END"):
+            warn(f"The components do not fit their own names. {evidence.reason}", FrameWarning)
+    elif ASSUMED not in used:
+        stated = min(used)
+        run.choices["frame"] = f"{stated}, as stated" + (
+            " and as the data show" * (found == stated)
+        )
+        if found not in (None, stated):
+            warn(
+                f"The frame was stated as {stated}, but the data show {found}. "
+                f"Run again with --frame {found} unless you are sure.",
+                FrameWarning,
+            )
+    elif found:
+        run.choices["frame"] = f"{found}, as the data show"
+        return found
+    else:
+        run.choices["frame"] = "END, assumed"
+        if set(present(data, FIELDS)) - {"g_z", "g_zz", "g_en"}:
+            warn(
+                f"The frame is assumed to be END; set it with --frame. {evidence.reason}",
+                FrameWarning,
+            )
+    return None

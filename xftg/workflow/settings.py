@@ -1,0 +1,30 @@
+"""What a user can set in a run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from xftg.core.errors import require_finite, require_positive, require_whole
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The command's options. What is None is chosen from the data."""
+
+    opening: dict[str, Any] = field(default_factory=dict)
+    """Keywords for `open_survey` or `open_grid`."""
+    level: str = "auto"
+    method: str = "layer"
+    spacing: float | None = None
+    window: int | None = None
+    structural_index: float = 2.0
+    beta: float | None = None
+    zarr: bool = False
+
+    def __post_init__(self) -> None:
+        """Refuse a senseless value now, not minutes into the run."""
+        require_positive(
+            **{n: v for n in ("spacing", "beta") if (v := getattr(self, n)) is not None}
+        )
+        require_finite(structural_index=self.structural_index)
+        if self.window is not None:
+            require_whole(3, window=self.window)
