@@ -91,7 +91,7 @@ def _lazily(
 
 def _steps(easting: Floats, northing: Floats, line: NDArray[Any]) -> Floats:
     """Return each sample's distance from the one before, or NaN where it starts a stretch."""
-    easting, northing = (np.require(axis, np.float64, "CW") for axis in (easting, northing))
+    easting, northing = (np.require(axis, np.float64, ["C", "W"]) for axis in (easting, northing))
     new_line = np.zeros(line.size, dtype=bool)
     new_line[run_starts(line)] = True
     steps = np.hypot(np.diff(easting, prepend=np.nan), np.diff(northing, prepend=np.nan))

@@ -32,7 +32,7 @@ class Test(NamedTuple):
 
     mean: float
     sigmas: float
-    count: int
+    terms: int
 
 
 class Verdict(NamedTuple):
@@ -55,7 +55,7 @@ def judge_area(patches: Sequence[Waves], axes: Sequence[str]) -> Verdict:
     best = max(CANDIDATES, key=lambda frame: support[frame].sigmas)
     if support[best].sigmas < SIGNIFICANT:
         return Verdict(frozenset(CANDIDATES), support)
-    count = support[best].count
+    count = support[best].terms
     support = {frame: _test(terms[frame], overlap, count) for frame in CANDIDATES}
     possible = {frame for frame in CANDIDATES if not _leads(terms[best] - terms[frame], overlap)}
     return Verdict(frozenset(possible), support)
@@ -72,7 +72,7 @@ def judge_lines(waves: Waves, axes: Sequence[str]) -> Verdict:
     least = max(_LEAST_EFFECT, 0.6 / np.sqrt(waves.spectra.shape[1]))
     tests = [_test(terms[frame], waves.overlap, least=least) for frame in CANDIDATES]
     best = max(tests, key=lambda test: test.sigmas)
-    support = {frame: _test(terms[frame], waves.overlap, best.count) for frame in CANDIDATES}
+    support = {frame: _test(terms[frame], waves.overlap, best.terms) for frame in CANDIDATES}
     if best.sigmas < SIGNIFICANT:
         return Verdict(frozenset(CANDIDATES), support)
     possible = {
@@ -83,7 +83,7 @@ def judge_lines(waves: Waves, axes: Sequence[str]) -> Verdict:
     if {"xz", "yz"} <= set(axes) and {"z", "d"} & set(axes):
         # The slope of g_z along a line is exact, and tells x from y whatever its unit or sign.
         fits = {f: _gravity_terms([waves], axes, f, area=False)[0] for f in CANDIDATES}
-        misfit = {f: 1 - abs(fits[f][: best.count].real.mean()) for f in CANDIDATES}
+        misfit = {f: 1 - abs(fits[f][: best.terms].real.mean()) for f in CANDIDATES}
         if (closest := min(misfit.values())) < 0.05:
             possible &= {frame for frame in CANDIDATES if misfit[frame] < 4 * closest + 0.02}
     return Verdict(frozenset(possible), support)
@@ -100,7 +100,7 @@ def gravity_factor(
     if test.sigmas < SIGNIFICANT:
         return None
     # Only where the two agree in shape is neither amplitude raised by noise.
-    clean = np.flatnonzero(sign * terms[: test.count].real > 0.9)[:200]
+    clean = np.flatnonzero(sign * terms[: test.terms].real > 0.9)[:200]
     if clean.size < 5:
         return None
     low, middle, high = np.quantile(ratios[clean], [0.25, 0.5, 0.75])

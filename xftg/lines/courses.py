@@ -36,7 +36,8 @@ class Courses:
     @property
     def heading(self) -> NDArray[np.float64]:
         """The direction of travel in degrees clockwise from north, from 0 up to 360."""
-        return np.round(np.degrees(np.arctan2(*(self.end - self.start).T)), 9) % 360
+        east, north = (self.end - self.start).T
+        return np.asarray(np.round(np.degrees(np.arctan2(east, north)), 9) % 360)
 
     def deviation(self, lines: Lines) -> NDArray[np.float64]:
         """Return each sample's distance from its line's course."""
@@ -71,14 +72,26 @@ class Courses:
 
         Their order, diagonals, reflights, and some infill or missing lines do not change it.
         """
+        return self._separation(self.parallel(among), self.main_heading(among))
+
+    def parallel(self, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Flag those of the chosen lines that keep to their main heading.
+
+        A diagonal between two long lines is only a fraction of a degree off it, so the test is
+        how far a line moves sideways, against the lines' separation and their own scatter.
+        """
         heading = self.main_heading(among)
-        if np.isnan(heading):
-            return np.nan
         angle = np.abs(turn(self.heading, heading))
         near = among & (angle <= _FAMILY)
-        # A diagonal between two long lines is only a fraction of a degree off their heading.
-        scatter = 5 * weighted_median(angle[near], self.length[near])
-        parallel = near & (angle <= max(0.02, scatter, np.sort(angle[near])[:2].max()))
+        if not near.any():
+            return near
+        slant = self.length * np.sin(np.radians(angle))
+        usual = weighted_median(slant[near], self.length[near])
+        return near & (slant <= np.fmax(0.3 * self._separation(near, heading), 4 * usual))
+
+    def _separation(self, parallel: NDArray[np.bool_], heading: float) -> float:
+        if parallel.sum() < 2:
+            return np.nan
         transects = _transects(self.start[parallel], self.end[parallel], heading)
         gaps = np.concatenate([np.diff(offsets) for offsets in transects])
         # Lines much closer than most are reflights of one planned line.

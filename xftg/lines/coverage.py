@@ -1,6 +1,7 @@
 """What line spacing costs: thinning a survey, and the error away from its samples."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -101,7 +102,7 @@ def error_by_distance(
     found, true = (
         _on_nodes(require(data, fields, "error_by_distance()"), layout) for data in (grid, truth)
     )
-    known = np.isfinite(found + true).all(axis=0)
+    known = np.isfinite((found + true).sum(axis=0))
     if not known.any():
         raise FTGError("The grid and the truth have values at no common node.")
     distance = _distance_to(survey, layout, known)
@@ -112,7 +113,7 @@ def error_by_distance(
     # The farthest nodes of a regular pattern lie exactly on a class's edge, and close it.
     classes = np.floor(distance / spacing * (1 - 1e-9))
     index, count = np.unique(classes, return_inverse=True, return_counts=True)[1:]
-    result = {"count": ("distance", count, labels("number of nodes"))}
+    result: dict[str, Any] = {"count": ("distance", count, labels("number of nodes"))}
     for field, ours, theirs in zip(fields, found[:, known], true[:, known], strict=True):
         error, signal = (np.sqrt(np.bincount(index, v**2) / count) for v in (ours - theirs, theirs))
         relative = error / np.where(signal > 0, signal, np.nan)
@@ -141,8 +142,7 @@ def _thinned(
         )
     angle = np.radians(courses.main_heading(among))
     start, end = (point @ [np.cos(angle), -np.sin(angle)] for point in (courses.start, courses.end))
-    slant = np.abs(end - start)
-    parallel = among & (slant < max(0.5 * flown, 3 * np.nanmedian(slant[among])))
+    parallel = courses.parallel(among)
     offset = (start + end)[parallel] / 2
     wanted = np.arange(offset.min(), offset.max() + flown / 2, spacing)
     miss = np.abs(offset - wanted[:, None])

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from xftg.core.survey import Lines
 from xftg.lines.intersections import TOUCH, intersect
 
+IN_CACHE = 2**16
+"""Samples to work on at a time, so that temporary arrays stay in the processor's cache."""
+
 
 class Reading(NamedTuple):
     """A channel's misties, and its mean and standard deviation over the whole survey."""
@@ -36,13 +39,17 @@ class Crossings:
     @classmethod
     def of(cls, lines: Lines, ties: NDArray[np.bool_], *, every: bool) -> Self:
         """Intersect lines with ties, or `every` line with every other."""
-        placed = np.flatnonzero(np.isfinite(lines.easting + lines.northing))
-        group = (lines.index if every else ties[lines.index].astype(np.int32))[placed]
-        last_of_run = np.searchsorted(placed, lines.run_bounds[1:]) - 1
-        group[last_of_run[last_of_run >= 0]] = -1
-        segment, fraction = intersect(lines.easting[placed], lines.northing[placed], group)
+        placed = np.isfinite(lines.easting) & np.isfinite(lines.northing)
+        lost = np.flatnonzero(~placed)
+        x, y = (axis[placed] if lost.size else axis for axis in (lines.easting, lines.northing))
+        bounds = lines.run_bounds - np.searchsorted(lost, lines.run_bounds)
+        of_run = lines.run_line if every else ties[lines.run_line]
+        group = np.repeat(of_run.astype(np.int32), np.diff(bounds))
+        group[bounds[bounds > 0] - 1] = -1
+        segment, fraction = intersect(x, y, group)
 
-        before, after = placed[segment + (fraction == 1)], placed[segment + (fraction > 0)]
+        vertex = np.array([segment + (fraction == 1), segment + (fraction > 0)])
+        before, after = np.flatnonzero(placed)[vertex] if lost.size else vertex
         swap = ties[lines.index[before[0]]] & ~ties[lines.index[before[1]]]
         before, after, fraction = (np.where(swap, a[::-1], a) for a in (before, after, fraction))
         stretch = np.searchsorted(lines.stretch_bounds, [before, after], side="right")
@@ -70,7 +77,9 @@ class Crossings:
             before, after = np.concatenate([values for values, _ in blocks])[place]
             fraction = self.fraction.reshape(*self.fraction.shape, *[1] * (before.ndim - 2))
             on_line, on_tie = before + fraction * (after - before)
-            readings[name] = Reading(on_line - on_tie, *_pooled([m for _, m in blocks]))
+            readings[name] = Reading(
+                on_line - on_tie, *_pooled([m for _, ms in blocks for m in ms])
+            )
         return readings
 
 
@@ -104,15 +113,20 @@ def _block_readings(channel: xr.Variable, wanted: NDArray[np.intp]) -> list[Any]
 
 def _read_block(
     block: NDArray[Any], wanted: NDArray[np.intp]
-) -> tuple[NDArray[np.float64], tuple[int, float, float]]:
-    """Return the wanted samples, and the block's count, mean and sum of squares about the mean."""
+) -> tuple[NDArray[np.float64], list[tuple[int, float, float]]]:
+    """Return the wanted samples, and the moments of the block's parts."""
     picked = block[wanted].astype(np.float64)
     picked[np.isinf(picked)] = np.nan
-    finite = np.isfinite(block)
-    values = block.ravel() if finite.all() else block[finite]
+    return picked, [_moments(block[i : i + IN_CACHE]) for i in range(0, len(block), IN_CACHE)]
+
+
+def _moments(values: NDArray[Any]) -> tuple[int, float, float]:
+    """Return the count, the mean and the sum of squares about it."""
+    finite = np.isfinite(values)
+    values = values.ravel() if finite.all() else values[finite]
     mean = values.mean(dtype=np.float64) if values.size else 0.0
     centred = values - mean
-    return picked, (values.size, mean, np.einsum("i,i", centred, centred))
+    return values.size, mean, np.einsum("i,i", centred, centred)
 
 
 def _pooled(moments: list[tuple[int, float, float]]) -> tuple[float, float]:

@@ -115,8 +115,9 @@ def infer_frame(data: Data) -> FrameEvidence:
     >>> fields.assign(g_z=-fields.g_z).ftg.infer_frame().gravity_warning
     'g_z has the opposite sign to its gradients; it must be positive over excess mass.'
     """
-    named, axes = _as_named(data)
-    possible, support, looks = frozenset(CANDIDATES), {}, []
+    named, axes, stated = _as_named(data)
+    possible, looks = frozenset(CANDIDATES), []
+    support: Mapping[str, consistency.Test] = {}
     for group in _looks(named) if axes else ():
         looks += group
         for look in group if consistency.columns(axes) else ():
@@ -137,12 +138,15 @@ def infer_frame(data: Data) -> FrameEvidence:
         _reason(frames, possible, axes),
         {name: round(support[name].mean, 3) for name in FRAMES if support},
         _significance(support),
-        _gravity_factor(looks, axes, frames or FRAMES),
+        _gravity_factor(looks, axes, [f for f in frames if f in stated] or frames or FRAMES),
     )
 
 
-def _as_named(data: Data) -> tuple[xr.Dataset, list[str]]:
-    """Return the fields as the x, y, z of their own names have them, and those axes."""
+def _as_named(data: Data) -> tuple[xr.Dataset, list[str], set[str]]:
+    """Return the fields as the x, y, z of their own names have them, and those axes.
+
+    The frames that they were read in come last; these only decide where the data cannot.
+    """
     data = data.copy(deep=False)
     for holder in (data, *(data.values() if isinstance(data, xr.Dataset) else ())):
         holder.attrs.pop("ftg_frame", None)
@@ -153,14 +157,14 @@ def _as_named(data: Data) -> tuple[xr.Dataset, list[str]]:
     down = "g_z" in fields and read_as["g_z"] is None and any(read_as.values())
     named = {}
     for field in fields:
-        frame = read_as[field] if read_as[field] in FRAMES else "END"
+        frame = str(read_as[field]) if read_as[field] in FRAMES else "END"
         own, sign = ("uv", 1) if field == "g_uv" else axes_of(field, frame)
         name = "g_" + own.translate(str.maketrans("xy", "en"))
         named[name] = data.variables[field] if sign > 0 else -data.variables[field]
     result = with_derived(xr.Dataset(named, data.coords), TENSOR)
     special = {"g_uv": "uv", "g_z": "d" if down else "z"}
     axes = [special.get(str(field)) or axes_of(str(field), "END")[0] for field in result]
-    return result, axes
+    return result, axes, {frame for frame in read_as.values() if frame} or {"END"}
 
 
 def _looks(named: xr.Dataset) -> Iterator[list[_Look]]:

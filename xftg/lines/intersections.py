@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 TOUCH = 1e-6
 """Metres within which two tracks touch; far above the rounding of UTM coordinates."""
 
-_LEAF = 8
+_LEAF = 16
 _MIXED, _EMPTY = -2, -1
 
 
@@ -24,8 +24,10 @@ def intersect(
     the two segments of each pair, the earlier first, and the fractions along them, both as
     (2, pairs). A fraction is exactly 0 or 1 on a vertex. Parallel segments never meet.
     """
+    x, y = np.require(x, float, ["C", "W"]), np.require(y, float, ["C", "W"])
     leaves = 1 << (max(x.size - 2, 0) // _LEAF).bit_length()
-    boxes = np.tile([np.inf, -np.inf, np.inf, -np.inf], (2 * leaves, 1))
+    boxes = np.empty((2 * leaves, 4))
+    boxes[:] = np.inf, -np.inf, np.inf, -np.inf
     owners = np.full(2 * leaves, _EMPTY, dtype=np.int32)
     _fill_tree(x, y, group, boxes, owners)
     found = np.empty((x.size // 8 + 1024, 4))

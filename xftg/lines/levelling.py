@@ -1,6 +1,7 @@
 """Levelling: removing each line's offset or drift, as the crossings show it."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,7 @@ from xftg.core.standard import as_standard
 from xftg.core.survey import Lines
 from xftg.lines.adjustment import Floats, Network
 from xftg.lines.channels import field_channels, units_of
-from xftg.lines.crossings import Crossings
+from xftg.lines.crossings import IN_CACHE, Crossings
 from xftg.lines.ties import named_lines
 
 # Sums of channels that are zero if the contractor made them so.
@@ -79,7 +80,7 @@ def level(
     networks = _networks(misties, crossings.line, crossings.interpolate(place), lines)
     errors = {name: networks[name].errors(m[np.isfinite(m)]) for name, m in misties.items()}
 
-    result = {}
+    result: dict[Hashable, Any] = {}
     for name, error in _keeping_identities(errors, misties).items():
         channel = channels[name]
         correction = _correction(error, lines.index, place, channel)
@@ -163,8 +164,11 @@ def _correction(
 
 def _negated(index: NDArray[np.int32], place: Floats, *, error: Floats, dtype: type) -> Floats:
     offset, drift = 0.0 - error
-    correction = offset[index] + drift[index] * place if drift.any() else offset[index]
-    return correction.astype(dtype, copy=False)
+    correction: Floats = np.empty(index.size, dtype)
+    for start in range(0, index.size, IN_CACHE):
+        some = slice(start, start + IN_CACHE)
+        correction[some] = offset.take(index[some]) + drift.take(index[some]) * place[some]
+    return correction
 
 
 def _report(networks: Mapping[Hashable, Network], lines: Lines, model: str) -> dict[str, object]:

@@ -97,7 +97,8 @@ def line_misties(crossings: Data) -> xr.Dataset:
     crossings = as_crossovers(crossings)
     channels = _valid_misties(crossings, "line_misties()")
     line, tie = (crossings[side].values.astype(str) for side in ("line", "tie"))
-    index, names = pd.factorize(np.concatenate([line, tie]))
+    names = np.array([*dict.fromkeys([*line, *sorted(set(tie), key=lambda t: (len(t), t))])])
+    index = pd.Index(names).get_indexer(np.concatenate([line, tie]))
     figures = {}
     for name, misties in channels.data_vars.items():
         figures[name] = xr.apply_ufunc(
@@ -108,7 +109,6 @@ def line_misties(crossings: Data) -> xr.Dataset:
             vectorize=True,
         )
         figures[name].attrs = labels(f"misties of {name} by line", units_of(misties))
-    names = np.asarray(names, str)
     coords = {
         "line": ("line", names, labels("line name")),
         "is_tie": ("line", ~np.isin(names, line), labels("line is a tie")),

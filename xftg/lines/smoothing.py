@@ -74,6 +74,7 @@ def smooth(
         fields = list(map(str, standard.data_vars))
     channels = standard[field_channels(standard, fields, "smooth()", *dims)]
 
+    reach: dict[str, Any]
     if wavelength is not None:
         require_positive(wavelength=wavelength)
         gain = partial(_butterworth, wavelength=float(wavelength))

@@ -49,7 +49,7 @@ def of_area(fields: Floats, steps: tuple[float, float], shortest: float = 0.0) -
         return None
     fields = _small_holes_filled(fields)
     rough = np.diff(fields[:, :, 1:-1], 2, axis=1) + np.diff(fields[:, 1:-1], 2, axis=2)
-    known = np.isfinite(rough).all(axis=0)
+    known = np.isfinite(rough.sum(axis=0))
     if not known.any():
         return None
     rows, columns = ndimage.find_objects(known.astype(np.int8))[0]

@@ -24,6 +24,7 @@ from xftg.lines.strays import find_strays
 from xftg.lines.ties import tie_flags
 from xftg.plot.canvas import (
     BLUE,
+    COLOURS,
     GREEN,
     GREY,
     MOST_POINTS,
@@ -206,10 +207,11 @@ def profile(line: Data, fields: str | Iterable[str] | None = None, *, ax: Any = 
     axes = panels(ax, len(by_unit), 1, (8.0, 3.0), sharex=True)[:, 0]
     # A sample without a distance breaks the curve at each gap.
     pieces = _stretches(lines, np.ones(1, dtype=bool))
-    samples = np.concatenate([np.append(piece, -1) for piece in pieces] or [[-1]])
+    samples = np.concatenate([np.append(piece, -1) for piece in pieces or [np.arange(1)]])
     scale, unit = (1000, "km") if np.nanmax(lines.distance) >= 1000 else (1, "m")
     distance = np.where(samples < 0, np.nan, lines.distance[samples] / scale)
     for panel, (units, channels) in zip(axes, by_unit.items(), strict=True):
+        panel.set_prop_cycle(color=COLOURS)
         for channel in channels:
             panel.plot(distance, channel.values[samples], lw=0.9, label=plain(channel.name))
         panel.set_ylabel(axis_label(channels[0]) if len(channels) == 1 else units)

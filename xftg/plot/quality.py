@@ -20,9 +20,11 @@ from xftg.lines.channels import field_channels, leading_channel
 from xftg.lines.crossovers import as_crossovers
 from xftg.plot.canvas import (
     BLUE,
+    COLOURS,
     GREY,
     ORANGE,
     RED,
+    SKY,
     axis_label,
     draw_map,
     one_axes,
@@ -116,8 +118,8 @@ def line_misties(data: Data, field: str | None = None, *, ax: Axes | None = None
     ax.axhline(0, c=GREY, lw=0.6)
     for tie, colour, label in ((False, BLUE, "lines"), (True, ORANGE, "ties")):
         if (own := table["is_tie"].values == tie).any():
-            style = {"fmt": "o", "ms": 3, "lw": 0.8, "c": colour, "label": f"{label}: mean ± σ"}
-            ax.errorbar(place[own], mean[own], std[own], **style)
+            text = f"{label}: mean ± σ"
+            ax.errorbar(place[own], mean[own], std[own], fmt=".", lw=0.8, c=colour, label=text)
     ax.set_ylabel(axis_label(figures, f"mistie of {figures.name}"))
     _legend_above(ax)
     return ax
@@ -145,7 +147,7 @@ def crossover_noise(
     place = np.arange(len(names))
     bars = ax.bar(place - 0.2, signal, 0.4, color=BLUE, label="signal, with its ratio to noise")
     ax.bar(place + 0.2, level, 0.4, color=ORANGE, label="noise of one pass")
-    ax.bar_label(bars, [f"{value:,.1f}" for value in ratio.values], fontsize="small")
+    ax.bar_label(bars, [f"{value:.3g}" for value in ratio.values], fontsize="small")
     ax.margins(y=0.1)
     units = {unit_of(table[name]) for name in names}
     ax.set_xticks(place, [axis_label(table[n]) if len(units) > 1 else plain(n) for n in names])
@@ -192,7 +194,7 @@ def inline_sum(data: Data, *, ax: Axes | None = None) -> Axes:
     """
     check = _result(data, "inline_sum", noise.inline_sum)
     ax, place = _by_line(check, ax)
-    colours = np.select([check["flagged"], check["is_tie"]], [RED, ORANGE], BLUE)
+    colours = np.select([check["flagged"], check["is_tie"]], [RED, SKY], BLUE)
     ax.bar(place, check["noise"], color=colours)
     limit, flagged = check["limit"].item(), int(check["flagged"].sum())
     ax.axhline(limit, c=RED, lw=1, ls="--", label=f"limit {limit:.3g} E: {flagged} above it")
@@ -221,7 +223,8 @@ def error_by_distance(
     Examples
     --------
     >>> survey = xftg.synthetic.survey((0, 4000, 0, 4000), 1000, None, 20)
-    >>> truth = xftg.forward.points(xftg.synthetic.grid((0, 4000, 0, 4000), 100), (0, 0, -900), 1e12)
+    >>> nodes = xftg.synthetic.grid((0, 4000, 0, 4000), 100)
+    >>> truth = xftg.forward.points(nodes, (0, 0, -900), 1e12)
     >>> errors = (0.9 * truth.g_zz).ftg.error_by_distance(truth, survey)
     >>> errors.ftg.plot.error_by_distance(relative=False).get_ylabel()
     'RMS error (E)'
@@ -234,7 +237,8 @@ def error_by_distance(
     curves = {field: errors[field + (suffix if relative else "_error")] for field in fields}
     for field, curve in curves.items():
         name = field if label is None else label if len(fields) == 1 else f"{label}, {field}"
-        ax.plot(errors["distance"], curve, "o-", ms=3, label=plain(name))
+        colour = COLOURS[len(ax.lines) % len(COLOURS)]
+        ax.plot(errors["distance"], curve, "o-", ms=3, c=colour, label=plain(name))
     units = "% of the signal" if relative else ", ".join(sorted({*map(unit_of, curves.values())}))
     if relative:
         ax.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
@@ -263,7 +267,7 @@ def _histogram(ax: Axes, values: NDArray[Any]) -> None:
     bins = int(np.clip(np.sqrt(values.size), 8, 60)) | 1
     # Equal values cannot be binned about themselves if they are large.
     span = None if values.size == 0 or np.ptp(values) > 0 else (values[0] - 1, values[0] + 1)
-    ax.hist(values, bins, span, color=BLUE)
+    ax.hist(values, bins, range=span, color=BLUE)
     ax.locator_params(axis="x", nbins=6)
 
 

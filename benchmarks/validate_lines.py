@@ -1,0 +1,127 @@
+"""Survey quality control against known answers: `python -m benchmarks.validate_lines`."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+import xftg
+from benchmarks.harness import DATA
+from xftg import synthetic
+from xftg.core.fields import TENSOR
+from xftg.core.frames import FRAMES
+
+SEEDS = range(20)
+SIDE = 10_000
+GMT = {"g_en": 11.16, "g_ez": 10.09, "g_nn": 13.52, "g_nz": 10.64, "g_zz": 14.81}
+
+
+def table(title, header, rows):
+    print(f"### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |")
+    print()
+
+
+def roth():
+    survey = synthetic.roth_survey(size=45_000, noise=1.6)
+    flown, noise = survey.ftg.geometry(), survey.ftg.crossover_noise().sel(statistic="noise")
+    rows = [
+        ("line spacing (m)", 750, 750, f"{flown.line_spacing.item():.1f}"),
+        ("tie spacing (m)", 2250, 2250, f"{flown.tie_spacing.item():.1f}"),
+        ("sample spacing (m)", 14.998, 15, f"{flown.survey_sample_spacing.item():.3f}"),
+    ]
+    # Table 2.2's standard deviations of line minus tie.
+    printed = dict(zip(TENSOR, (2.22, 2.22, 0.23, 2.24, 2.20, 2.29), strict=True))
+    rows += [
+        (f"noise of `{name}` (E)", f"{std / 2**0.5:.2f}", 1.6, f"{noise[name].item():.2f}")
+        for name, std in printed.items()
+    ]
+    table("A synthetic copy of Roth's survey", ("figure", "Roth", "put in", "found"), rows)
+
+
+def error_left(model, wild, seed):
+    """Level a survey with 10 E line errors, and return the RMS error that crossings can see."""
+    rng = np.random.default_rng(seed)
+    track = synthetic.survey((0, SIDE, 0, SIDE), 250, SIDE / 10, 25, wander=15, seed=seed)
+    line, time = pd.factorize(track.line.values)[0], track.time.to_series()
+    time = (time - time.groupby(line).transform("mean")).to_numpy()
+    offset, drift = rng.normal(0, 10, (2, line.max() + 1))[:, line]
+    errors = offset + (model == "drift") * drift * time / time.max()
+    survey = synthetic.slow_noise(track.assign(g_zz=("point", errors)), 1.0, seed=seed)
+
+    crossings = survey.ftg.crossover()
+    count = crossings.sizes["crossing"]
+    tree = KDTree(np.column_stack([survey.easting, survey.northing]))
+    for i in rng.choice(count, round(wild * count), replace=False):
+        near = np.array(tree.query_ball_point([crossings.easting[i], crossings.northing[i]], 60))
+        on_line = near[survey.line.values[near] == crossings.line.values[i]]
+        survey.g_zz.values[on_line] += rng.choice([-1, 1]) * rng.uniform(20, 200)
+
+    left = errors + survey.ftg.level(model).g_zz_correction.values
+    x, y = survey.easting.values / SIDE, survey.northing.values / SIDE
+    unseen = np.column_stack([np.ones_like(x), x, y, x * y][: 4 if model == "drift" else 1])
+    return np.std(left - unseen @ np.linalg.lstsq(unseen, left)[0])
+
+
+def levelling():
+    rows = []
+    for model in ("offset", "drift"):
+        for wild in (0, 0.05):
+            left = [error_left(model, wild, seed) for seed in SEEDS]
+            rows.append((model, f"{wild:.0%}", f"{np.median(left):.2f}", f"{max(left):.2f}"))
+    header = ("model", "wild misties", "median error left (E)", f"worst of {len(SEEDS)} (E)")
+    table("Levelling 10 E line errors under 1 E of noise, with ten ties", header, rows)
+
+
+def frames():
+    right, named = dict.fromkeys(("grid", "survey"), 0), dict.fromkeys(("grid", "survey"), 0)
+    region = (0, SIDE, 0, SIDE)
+    for seed in SEEDS:
+        rng = np.random.default_rng(seed)
+        masses = (*rng.uniform(0, SIDE, (2, 20)), -rng.uniform(300, 1200, 20))
+        track = synthetic.survey(region, 400, 2000, 50, heading=rng.uniform(0, 360), wander=15)
+        for kind, like, add in (
+            ("grid", synthetic.grid(region, 200), synthetic.add_noise),
+            ("survey", track, synthetic.slow_noise),
+        ):
+            clean = xftg.forward.points(like, masses, rng.normal(0, 1e11, 20), fields=TENSOR)
+            frame, noisy = FRAMES[seed % 3], add(clean, 1.0, relative="std", seed=seed)
+            right[kind] += noisy.ftg.to_frame(frame).ftg.infer_frame().frame == frame
+            named[kind] += add(0 * clean, 1.0, seed=seed).ftg.infer_frame().frame is not None
+    rows = [
+        (kind, f"{right[kind]} of {len(SEEDS)}", f"{named[kind]} of {len(SEEDS)}") for kind in right
+    ]
+    header = ("data", "right frame, noise as large as the signal", "any frame, noise alone")
+    table("Telling the frame", header, rows)
+
+
+def vinton():
+    path = DATA / "surveys/vinton/VintonDome.xyz"
+    if not path.exists():
+        print("The Vinton survey is absent; set XFTG_DATA to its folder.\n")
+        return
+    survey = xftg.open_survey(path, frame="END")
+    crossings = survey.ftg.crossover()
+    std = crossings.ftg.summary().sel(statistic="std")
+    every = survey.ftg.crossover(pairs="all").sizes["crossing"]
+    rows = [
+        ("crossings of lines with ties", 1258, crossings.sizes["crossing"]),
+        ("crossings between lines", 252, every - crossings.sizes["crossing"]),
+        *(
+            (f"std of `{name}` misties (E)", gmt, f"{std[name].item():.2f}")
+            for name, gmt in GMT.items()
+        ),
+        ("Laplace enforced", "", bool(survey.ftg.laplace().enforced)),
+        *(
+            (f"frame, written in {f}", "", survey.ftg.to_frame(f).ftg.infer_frame().frame)
+            for f in FRAMES
+        ),
+    ]
+    table("Vinton Dome (Bell Geospace)", ("figure", "GMT 6.4 `x2sys_cross`", "xftg"), rows)
+
+
+if __name__ == "__main__":
+    roth()
+    levelling()
+    frames()
+    vinton()
