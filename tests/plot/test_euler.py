@@ -33,7 +33,7 @@ def test_section_of_a_line_from_a_file(solutions, tmp_path):
 def test_maps(solutions):
     ax = plt.subplots()[1]
     assert plots.euler_map(solutions, ax=ax) is ax
-    assert np.median(ax.collections[0].get_offsets()[:, 0]) == pytest.approx(500, abs=5)
+    assert np.ma.median(ax.collections[0].get_offsets()[:, 0]) == pytest.approx(500, abs=5)
     plots.sources(solutions.ftg.cluster(), ax=ax)
     assert [text.get_text()[:2] for text in ax.texts] == ["1:", "2:"]
     alone = plots.sources(solutions.ftg.cluster())

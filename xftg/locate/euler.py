@@ -3,8 +3,10 @@
 import math
 from typing import Any, Literal
 
+import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xftg.core.components import missing, present, require, with_derived
 from xftg.core.coordinates import is_grid, positions
@@ -18,6 +20,7 @@ from xftg.core.survey import Lines, survey_dimension
 from xftg.fourier.conversions import to_gravity_fft, to_tensor_fft
 from xftg.locate.euler_kernel import SOLUTION
 from xftg.locate.euler_tiles import SECTION, Deconvolution, fields_of
+from xftg.locate.line_fields import DERIVATIVES
 
 _UTM_ROUNDING = 1e-10
 """Relative error that float64 map coordinates leave in the field of a shallow source."""
@@ -52,19 +55,22 @@ def euler(
     `B`. Missing gradients come from g_z by FFT, and missing gravity from the gradients. Windows
     never span two lines, a gap or a NaN. Lazy on dask input. Follow it with `cluster()`.
 
+    On a line without g_zz, the FFT takes bodies to be long and to cross the line. That suits
+    indices 0 and 1, and puts a compact body too deep.
+
     Parameters
     ----------
     window : int
         Samples along a line, or cells a side on a grid: about the width of the anomaly. An even
         number is widened by one, so that each window has a centre.
     structural_index : float or "auto"
-        `n`: 2 for a compact body, 1 for a pipe or a cylinder, 0 for a thin dyke or sill, -1 for a
-        thick contact. "auto" estimates it in each window, which needs clean data.
+        `n`: 2 for a compact body, 1 for a pipe or a cylinder, 0 for a thin dyke or the edge of a
+        sill; any number is taken. "auto" estimates it in each window, which needs clean data.
     step : int
         Solve at every `step`-th sample or node.
     profile : bool
         Keep sources in the vertical plane of their line: Roth's (2009) 2-D form. Lines without a
-        cross-line gradient are always solved so.
+        cross-line gradient or g_zz are always solved so.
     tensor : bool
         Solve the equations of g_e, g_n and g_z together, each with its own base level.
 
@@ -108,12 +114,12 @@ def euler(
         dims, fields, lines = layout.dims, grid_fields(data, wanted), []
     else:
         dims, fields = (survey_dimension(data),), line_fields(data, wanted)
-        lines = [data["line"].variable if "line" in data.coords else xr.Variable((), 0)]
+        lines = [_line_starts(data, dims[0])]
         _check_line_lengths(data, dims[0], window)
 
     given = tuple(map(str, fields.data_vars))
     stored = min((fields[name].dtype for name in given), key=lambda dtype: dtype.itemsize)
-    planar = profile or not (gridded or {"g_ez", "g_nz"} <= set(given))
+    planar = profile or not (gridded or set(DERIVATIVES["g_z"]) <= set(given))
     precision = max(float(np.finfo(stored).eps), _UTM_ROUNDING)
     run = Deconvolution(window, step, index, planar, equations, given, precision)
     variables = [*place, *(fields[name].variable for name in given), *lines]
@@ -187,6 +193,27 @@ def _grid_layout(grid: xr.Dataset, window: int, profile: bool) -> GridLayout:
             f"{layout.shape[1]}. Choose a smaller window."
         )
     return layout
+
+
+def _line_starts(survey: xr.Dataset, dim: str) -> xr.Variable:
+    """Flag each sample whose line is not that of the one before. Names are too bulky to pass on."""
+    if "line" not in survey.coords or survey["line"].dims != (dim,):
+        return xr.Variable((), False)
+    names = survey["line"].data
+    if not isinstance(names, da.Array):
+        return xr.Variable(dim, _changes(names, names[:1]))
+    lasts = names.map_blocks(_last, chunks=(1,), dtype=names.dtype)
+    before = lasts.blocks[[0, *range(names.numblocks[0] - 1)]]
+    flags = da.blockwise(_changes, "i", names, "i", before, "i", align_arrays=False, dtype=bool)
+    return xr.Variable(dim, flags)
+
+
+def _last(names: NDArray[Any]) -> NDArray[Any]:
+    return names[-1:].copy()
+
+
+def _changes(names: NDArray[Any], before: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.append(names[:1] != before, names[1:] != names[:-1])
 
 
 def _check_line_lengths(survey: xr.Dataset, dim: str, window: int) -> None:

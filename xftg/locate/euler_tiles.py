@@ -38,7 +38,7 @@ class Deconvolution:
     equations: tuple[str, ...]
     """The components of gravity whose equations are solved together, g_z last."""
     given: tuple[str, ...]
-    """The fields in a task's arrays. Easting, northing and upward come before, and `line` after."""
+    """The fields in a task's arrays. The position comes before, and any line starts after."""
     precision: float
 
     def tiling(self, ndim: int) -> Tiling:
@@ -58,8 +58,8 @@ class Deconvolution:
 
     def on_lines(self, arrays: list[NDArray[Any]], core: tuple[slice, ...], out: Floats) -> None:
         """Fill the rows of `SOLUTION` and `SECTION` for a tile of a survey."""
-        position, line, half = np.stack(arrays[:3]), arrays[-1], self.window // 2
-        new_line = np.append(True, line[1:] != line[:-1])
+        position, half = np.stack(arrays[:3]), self.window // 2
+        new_line = np.append(True, arrays[-1][1:])
         measured = {n: np.asarray(a, float) for n, a in zip(self.given, arrays[3:-1], strict=True)}
         fields = completed(position, new_line, measured, fields_of(self.equations), half)
         solutions, section, (centres,) = out[: len(SOLUTION)], out[len(SOLUTION) :], core

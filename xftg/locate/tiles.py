@@ -19,6 +19,9 @@ from xftg.core.threads import map_slices
 Task = Callable[[list[NDArray[Any]], tuple[slice, ...], NDArray[np.float64]], None]
 """Takes a tile's arrays with their margins, the tile's place in them, and the results to fill."""
 
+_BLOCK_NODES = 2**18
+"""About the most nodes in one dask task, since it returns many results for each."""
+
 
 @dataclass(frozen=True)
 class Tiling:
@@ -32,7 +35,7 @@ class Tiling:
     """Results are for every `step`-th node."""
 
     def run(self, task: Task, arrays: Sequence[Any], rows: int) -> Any:
-        """Return `rows` results stacked on a new first axis, lazily if any array is lazy.
+        """Return a sequence of `rows` results, lazy and chunked alike if any array is lazy.
 
         The arrays have as many axes as each other, and broadcast.
         """
@@ -60,11 +63,12 @@ class Tiling:
             meta=np.empty((0,) * (len(shape) + 1)),
             token="euler",
         )
-        return stacked.rechunk(((rows,), *self._thinned(given)), method="tasks")
+        return [row.rechunk(tuple(self._thinned(given)), method="tasks") for row in stacked]
 
     def _whole_tiles(self, chunks: tuple[int, ...]) -> tuple[int, ...]:
-        """Return chunks of about the same size, of whole tiles. The last exceeds a margin."""
-        size = self.size * max(1, round(max(chunks) / self.size))
+        """Return chunks of whole tiles, about as large or smaller. The last exceeds a margin."""
+        most = max(1, round(_BLOCK_NODES ** (1 / self.ndim) / self.size))
+        size = self.size * int(np.clip(round(max(chunks) / self.size), 1, most))
         return tuple(
             np.diff([0, *range(size, sum(chunks) - self.margin, size), sum(chunks)]).tolist()
         )
