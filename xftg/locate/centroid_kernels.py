@@ -34,9 +34,9 @@ def ring_margin(steps: tuple[float, float]) -> tuple[int, int]:
 def foci(piece: Piece, steps: tuple[float, float]) -> Table:
     """Tabulate the foci in a piece of the six gradients, whose rows run north or south."""
     top, bottom, left, right = piece.own
-    tensor = tuple(
-        f if np.isfinite(f).all() else frozen(_bridged(f), f.dtype) for f in piece.fields
-    )
+    double = np.dtype(np.float64)
+    wide = (frozen(field, double) for field in piece.fields)
+    tensor = tuple(f if np.isfinite(f).all() else frozen(_bridged(f), double) for f in wide)
     crossed: Any = True
     for component in (tensor[2], tensor[4]):
         nodes = component[top : bottom + 1, left : right + 1]
@@ -146,8 +146,7 @@ def _zero(
 
 @compiled
 def _bilinear(values: Floats, i: int, j: int) -> tuple[float, float, float, float]:
-    a, b = np.float64(values[i, j]), np.float64(values[i, j + 1])
-    c, d = np.float64(values[i + 1, j]), np.float64(values[i + 1, j + 1])
+    a, b, c, d = values[i, j], values[i, j + 1], values[i + 1, j], values[i + 1, j + 1]
     return a, b - a, c - a, a - b - c + d
 
 

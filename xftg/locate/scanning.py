@@ -1,6 +1,7 @@
 """Searching a grid piece by piece for features, in memory or streamed from dask arrays."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -10,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xftg.core.threads import map_slices
-from xftg.locate.elementwise import Floats, frozen, working_type
+from xftg.locate.elementwise import Floats
 
 Table = NDArray[np.float64]
 """One row a feature. The first two columns are its row and column in the whole grid."""
+
+Bounds = tuple[int, int, int, int]
 
 _BAND = 2**20
 
@@ -22,7 +25,7 @@ class Piece(NamedTuple):
     """Part of a grid with the margin around it."""
 
     fields: tuple[Floats, ...]
-    own: tuple[int, int, int, int]
+    own: Bounds
     """Start and stop of the rows, then of the columns, that are not margin."""
     origin: tuple[int, int]
     """Where the first node of `fields` lies in the whole grid."""
@@ -36,30 +39,27 @@ def scan(searches: Sequence[Search], fields: Sequence[Any], margin: tuple[int, i
     if any(isinstance(field, da.Array) for field in fields):
         found = _streamed(searches, fields, margin)
     else:
-        found = _in_bands(searches, fields, margin[0])
+        rows, columns = fields[0].shape
+        found = _in_bands(searches, margin[0], (0, rows, 0, columns), (0, 0), *fields)
     tables = [np.concatenate(parts) for parts in zip(*found, strict=True)]
     return [table[np.lexsort((table[:, 1], table[:, 0]))] for table in tables]
 
 
-def _search(
-    searches: Sequence[Search], own: tuple[int, ...], origin: tuple[int, int], *fields: Floats
-) -> list[Table]:
-    dtype = working_type(*fields)
+def _in_bands(
+    searches: Sequence[Search], margin: int, own: Bounds, origin: tuple[int, int], *fields: Floats
+) -> list[list[Table]]:
+    """Search bands of rows in turn, so that a search's working copies stay small."""
     top, bottom, left, right = own
-    piece = Piece(tuple(frozen(f, dtype) for f in fields), (top, bottom, left, right), origin)
-    return [search(piece) for search in searches]
+    height = max(_BAND // fields[0].shape[1], 4 * margin)
+    bands = list(pairwise([*range(top, bottom, height), bottom]))
 
-
-def _in_bands(searches: Sequence[Search], fields: Sequence[Any], margin: int) -> list[list[Table]]:
-    rows, columns = fields[0].shape
-    bands = list(pairwise([*range(0, rows, max(_BAND // columns, 4 * margin)), rows]))
-
-    def search(start: int, stop: int) -> list[Table]:
+    def search_band(start: int, stop: int) -> list[Table]:
         low = max(start - margin, 0)
-        band = (field[low : stop + margin] for field in fields)
-        return _search(searches, (start - low, stop - low, 0, columns), (low, 0), *band)
+        band = tuple(field[low : stop + margin] for field in fields)
+        piece = Piece(band, (start - low, stop - low, left, right), (origin[0] + low, origin[1]))
+        return [search(piece) for search in searches]
 
-    shares = map_slices(lambda some: [search(*band) for band in bands[some]], len(bands))
+    shares = map_slices(lambda some: [search_band(*band) for band in bands[some]], len(bands))
     return [found for share in shares for found in share]
 
 
@@ -76,12 +76,12 @@ def _streamed(
         .ravel()
         for field in fields
     ]
-    search, tasks = dask.delayed(_search), []
+    search, tasks = dask.delayed(partial(_in_bands, searches, margin[0])), []
     for at, ((top, bottom), (left, right)) in enumerate(product(*map(pairwise, cuts))):
         row, column = max(top - margin[0], 0), max(left - margin[1], 0)
         own = (top - row, bottom - row, left - column, right - column)
-        tasks.append(search(searches, own, (row, column), *(field[at] for field in blocks)))
-    return list(dask.compute(*tasks))
+        tasks.append(search(own, (row, column), *(field[at] for field in blocks)))
+    return [found for chunk in dask.compute(*tasks) for found in chunk]
 
 
 def _cuts(chunks: tuple[int, ...], least: int) -> list[int]:

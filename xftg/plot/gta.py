@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
@@ -29,11 +28,11 @@ from xftg.plot.canvas import (
     one_axes,
     panels,
 )
+from xftg.plot.euler import sources as mark_sources
 
 _CONTOURS = np.array([-0.5, -0.2, -0.1, 0.1, 0.2, 0.5])
 """As shares of the largest magnitude."""
-_NUMBERED = 12
-_SIGNS = {1: ("dense", "^", RED), -1: ("light", "v", BLUE)}
+_MARKED = 12
 
 
 def gta(
@@ -44,9 +43,10 @@ def gta(
     Parameters
     ----------
     data : DataArray or Dataset
-        The result of `gta()`; or a grid, whose automatic map and first 12 centroids are drawn.
+        The result of `gta()`; or a grid, whose automatic map and centroids are drawn.
     sources : Dataset, optional
-        The result of `centroids()`, `outlines()` or `cluster()`, to draw on the map.
+        The result of `centroids()`, `outlines()` or `cluster()`, to draw on the map. The first
+        twelve are marked.
     **style
         Passed to `pcolormesh`.
 
@@ -58,13 +58,12 @@ def gta(
     angle = _result(data, "gta")
     if angle is None:
         angle = angles.gta(data)
-        sources = centroids(data).head(source=_NUMBERED) if sources is None else sources
+        sources = centroids(data) if sources is None else sources
     if "beta" in angle.dims:
         return gta_series(angle, ax=ax, sources=sources, **style)
     ax = one_axes(ax)
     _draw_angle(angle, ax, sources, style)
     ax.set_title(f"Gradient tensor angle{_beta_text(angle, ', ')}")
-    _legend(ax)
     return ax
 
 
@@ -98,6 +97,8 @@ def gta_series(
     for index, panel in enumerate(axes.flat):
         if index < count:
             _draw_angle(series.isel(beta=index), panel, sources, style)
+            if index and (legend := panel.get_legend()):
+                legend.remove()
             panel.set_title(_beta_text(series.isel(beta=index)))
         else:
             panel.set_axis_off()
@@ -158,10 +159,9 @@ def outlines(data: Data, *, ax: Axes | None = None) -> Axes:
     fresh = not ax.has_data()
     _draw_sources(sources, ax, fill=0.25 if fresh else 0)
     if fresh:
-        ax.autoscale_view()
+        ax.margins(0.1)
         ax.set_title("Outlines of the sources")
         as_map(ax)
-    _legend(ax)
     return ax
 
 
@@ -216,42 +216,22 @@ def _with_peaks_kept(angle: xr.DataArray) -> xr.DataArray:
 
 
 def _draw_sources(sources: xr.Dataset, ax: Axes, *, fill: float) -> None:
-    needed = {"source_easting", "source_northing", "sign", "rank"}
-    if not isinstance(sources, xr.Dataset) or not needed <= sources.variables.keys():
+    if not isinstance(sources, xr.Dataset) or "source_easting" not in sources:
         raise FTGError("sources= takes the result of centroids(), outlines() or cluster().")
     sources = sources if "source" in sources.dims else sources.expand_dims("source")
     if extra := set(sources["sign"].dims) - {"source"}:
         raise FTGError(f"Pick one value of {', '.join(map(str, extra))} with .sel() to draw a map.")
-    for sign, (name, marker, colour) in _SIGNS.items():
-        some = sources.isel(source=(sources["sign"] == sign).to_numpy())
-        if not some.sizes["source"]:
-            continue
-        if "outline_easting" in some:
-            shapes = np.stack([some["outline_easting"], some["outline_northing"]], axis=-1)
-            drawn = list(shapes[np.isfinite(shapes).all(axis=(1, 2))])
-            ax.add_collection(PolyCollection(drawn, fc=(colour, fill), ec=colour, lw=1.3, zorder=3))
-        place = some["source_easting"], some["source_northing"]
-        ax.scatter(
-            *place, s=24, marker=marker, fc="white", ec="black", lw=0.8, label=name, zorder=4
-        )
-    first = sources.dropna("source", subset=["rank"]).head(source=_NUMBERED)
-    for rank, *at in zip(
-        first["rank"].values,
-        first["source_easting"].values,
-        first["source_northing"].values,
-        strict=True,
-    ):
-        ax.annotate(
-            f"{rank:.0f}",
-            (at[0], at[1]),
-            (5, 5),
-            textcoords="offset points",
-            fontsize="small",
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-            zorder=5,
-        )
-
-
-def _legend(ax: Axes) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2, frameon=False)
+    sources = sources.dropna("source", subset=["rank"])
+    if "outline_easting" in sources:
+        shapes = np.stack([sources["outline_easting"], sources["outline_northing"]], axis=-1)
+        whole = np.isfinite(shapes).all(axis=(1, 2))
+        colours = [RED if sign > 0 else BLUE for sign in sources["sign"].values[whole]]
+        faces = [(colour, fill) for colour in colours]
+        ax.add_collection(PolyCollection(list(shapes[whole]), fc=faces, ec=colours, zorder=2.5))
+    marked = sources.head(source=_MARKED)
+    earlier = len(ax.collections)
+    mark_sources(marked.assign(rank=marked["rank"].astype(int)), ax=ax)
+    for marks in ax.collections[earlier:]:  # filled, they would hide the peaks that they mark
+        marks.set_facecolor("none")
+    if legend := ax.get_legend():  # a search for the best place would visit every node
+        legend.set_loc("lower right")
