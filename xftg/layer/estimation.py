@@ -147,9 +147,12 @@ class _Search:
 
 def _streak_gain(model: Model, likelihood: Likelihood) -> float:
     """Return how many points' worth of white noise does the harm of the correlated part."""
-    kept = math.exp(-likelihood.sample_step / model.streak_length)
-    turn = math.cos(min(likelihood.sample_step / model.prior.clearance, 1))
-    return max(1.0, (1 - kept**2) / (1 - 2 * kept * turn + kept**2))
+    step = likelihood.sample_step * likelihood.points_per_site
+    kept, turn = (
+        math.exp(-step / model.streak_length),
+        math.cos(min(step / model.prior.clearance, 1)),
+    )
+    return likelihood.points_per_site * max(1.0, (1 - kept**2) / (1 - 2 * kept * turn + kept**2))
 
 
 def _independent(observed: Observations) -> Indices:

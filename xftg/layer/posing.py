@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,9 +21,9 @@ from xftg.core.fields import GRAVITY
 from xftg.core.results import Data
 from xftg.forward.blocks import Floats
 from xftg.forward.instrument import Carousel
-from xftg.layer.estimation import MOST_SMOOTHNESS, Settings, estimate
+from xftg.layer.estimation import MOST_SMOOTHNESS, Settings, estimate, rounded
 from xftg.layer.observations import Observations
-from xftg.layer.placement import Placement
+from xftg.layer.placement import DrapedPlacement, Placement
 from xftg.layer.problem import Problem, Solution
 from xftg.layer.regional import Regional, evident_degree
 from xftg.layer.solver import Report
@@ -90,9 +90,18 @@ class Posed:
         basis = None if degree is None else Regional.basis(observed, degree)
         trends = Trends(observed, basis, effect, LINE_TERMS[line_model])
         settings = estimate(trends, placement, lift, smoothness, weights, damping, report)
+        if lift is None and settings.lift < placement.rise:
+            # The field's sources reach above the lowest points, where no level layer can be.
+            draped = DrapedPlacement(observed, spacing)
+            if draped.rise < placement.rise / 2:
+                placement = draped
+                settings = estimate(trends, placement, lift, smoothness, weights, damping, report)
         sources = placement.sources(settings.lift)
         prior = placement.prior(settings.lift, settings.smoothness)
         problem = Problem(trends, sources, prior, settings.noise)
+        if damping is None:
+            least = rounded(problem.least_damping)
+            settings = replace(settings, damping=max(settings.damping, least))
         return cls(problem, trends, placement, sources, settings, degree)
 
     @property

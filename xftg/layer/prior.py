@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
-from scipy.special import gammainc
+from scipy.special import gamma, gammainc, gammaincc
 
 from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, GRAVITY, SI_TO_EOTVOS, SI_TO_MGAL
 from xftg.forward.blocks import Floats
@@ -51,15 +51,17 @@ class Prior:
         """Return the power of the density at wavenumbers in rad/m."""
         return np.asarray((1 + k * self.extent) ** -self.smoothness)
 
-    def variances(self, mix: Floats, beyond: float = 0.0) -> Floats:
-        """Return each channel's variance at the usual clearance, from wavenumbers `beyond` one."""
+    def variances(self, mix: Floats, beyond: float = 0.0, moment: int = 0) -> Floats:
+        """Return each channel's variance at the usual clearance.
+
+        Only wavenumbers `beyond` one count, each weighted by its power `moment`.
+        """
         distances, weights = self._sheets()
         path = distances + 2 * self.clearance
-        exponent = 2 + 2 * _orders(mix)[:, None]
-        tails = (1 - gammainc(exponent, beyond * path)) / path**exponent
-        factorial = np.where(_orders(mix), 6.0, 1.0)
+        exponent = 2 + moment + 2 * _orders(mix)[:, None]
+        tails = gamma(exponent) * gammaincc(exponent, beyond * path) / path**exponent
         gain = np.mean(np.abs(_patterns(mix)) ** 2, axis=1)
-        return np.asarray(gain * factorial * (tails @ weights) / (2 * np.pi))
+        return np.asarray(gain * (tails @ weights) / (2 * np.pi))
 
     def covariance(self, mix: Floats) -> Covariance:
         """Describe the covariance of the channels, each a row of weights on `FIELDS`."""

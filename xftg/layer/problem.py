@@ -20,12 +20,13 @@ from xftg.layer.convolution import Convolution
 from xftg.layer.observations import Observations, Sites
 from xftg.layer.placement import site_width
 from xftg.layer.prior import Prior
-from xftg.layer.sampling import AHEAD, BEHIND, Sampler, near_offsets, sampled
+from xftg.layer.sampling import AHEAD, BEHIND, Indices, Sampler, near_offsets, sampled
 from xftg.layer.solver import TOLERANCE, Report, solve
 from xftg.layer.sources import Sources
 from xftg.layer.trends import Trends
 
 MOST_BYTES = 8 * 2**30
+F1, F2 = 0.1, 0.3
 LEAST_NOISE = 1e-8
 
 _FACTOR_BYTES = 2**30
@@ -67,6 +68,10 @@ class Problem:
         self._known = np.isnan(values) @ (weights.T != 0) == 0
         self._data = (np.nan_to_num(values) @ weights.T * self._known).ravel()
         self._counts, self._centres = sites.counts, sites.mean(observed.points.T).T
+        offsets = observed.points.T - observed.points.mean(axis=1)
+        spread = (sites.mean(offsets**2) - sites.mean(offsets) ** 2).sum(axis=1)
+        self._slack = F1 * np.outer(spread**2, prior.variances(self._mix, moment=4))
+        self._slack += prior.variances(self._mix, beyond=math.pi / sources.spacing)
         self._signal = signal_variance(observed, prior, noise)
         self._points_per_square = points_per_square(observed, prior)
 
@@ -87,25 +92,19 @@ class Problem:
         self._convolution.keep_kernels()
         self._sampler = Sampler(self._convolution, observed.points[:, sites.order], sites.bounds)
         self._spectrum = self._prior_spectrum()
-
-        self._size, neighbours = block_sizes(len(weights))
-        while neighbours > 16 and (
-            4 * self._data.size * len(weights) * (self._size + neighbours) > _FACTOR_BYTES
-        ):
-            neighbours -= 2
-        ordering = Ordering.of(self._centres[:2].T, self._cell, self._size)
-        self._members = ordering.members(np.arange(len(ordering.blocks)), neighbours)
+        self._members: dict[tuple[int, int], Indices] = {}
 
     def solve(self, damping: float, report: Report) -> Solution:
         """Fit the layer with one damping."""
         noise = damping * self._signal * self._points_per_square / self._counts[:, None]
         # The last term keeps the blocks positive in floating point, however light the damping.
-        steadied = np.where(self._known, noise + 1e-12 * self._signal, np.inf)
+        steadied = np.where(self._known, noise + self._slack + 1e-12 * self._signal, np.inf)
         ground = self._centres[2] - self._sources.clearance(self._centres)
         ground = np.minimum(ground, self._centres[2] - self._cell / 2)
-        places = block_places(self._centres, ground, self._members)
+        size, members = self._blocks(exacting=noise.mean() < 1e-4 * self._signal)
+        places = block_places(self._centres, ground, members)
         covariance = self._prior.covariance(self._mix)
-        whitener = Whitener(places, self._members, self._size, covariance, steadied)
+        whitener = Whitener(places, members, size, covariance, steadied)
 
         def apply(weights: Floats) -> Floats:
             weights = weights.reshape(self._known.shape)
@@ -116,9 +115,9 @@ class Problem:
         weights = found.weights.reshape(self._known.shape)
         pull = self._pull(weights)
         strengths = self._smoothed(pull)
-        size = (self._counts[:, None] * self._known).sum()
-        misfit = (self._counts[:, None] * (noise * weights) ** 2).sum() / size
-        norm = (pull * strengths).sum() * self._signal * self._points_per_square / size
+        count = (self._counts[:, None] * self._known).sum()
+        misfit = (self._counts[:, None] * (noise * weights) ** 2).sum() / count
+        norm = (pull * strengths).sum() * self._signal * self._points_per_square / count
         return Solution(
             strengths,
             found.coefficients[: self._shared],
@@ -131,13 +130,27 @@ class Problem:
     @property
     def least_damping(self) -> float:
         """The damping under which the iterations become slow."""
-        return float(LEAST_NOISE * self._counts.mean() / self._points_per_square)
+        least = LEAST_NOISE + F2 * self._slack.mean() / self._signal
+        return float(least * self._counts.mean() / self._points_per_square)
 
     def at_points(self, strengths: Floats) -> Floats:
         """Return the sources' field by point and channel."""
         fitted = sampled(self._convolution, strengths, self._observed.points)
         mixing = np.linalg.lstsq(pure_fields(self._mix).T, pure_fields(self._observed.mix).T)[0]
         return np.asarray(fitted.T @ mixing)
+
+    def _blocks(self, *, exacting: bool) -> tuple[int, Indices]:
+        """Return the preconditioner's block size and members: more for data with little noise."""
+        channels = len(self._mix)
+        size, neighbours = (round(n * (1.6 if exacting else 1)) for n in block_sizes(channels))
+        affordable = _FACTOR_BYTES // (4 * self._data.size * channels)
+        if size + neighbours > affordable:
+            size, neighbours = max(affordable // 5, 4), max(affordable - affordable // 5, 16)
+        if (size, neighbours) not in self._members:
+            ordering = Ordering.of(self._centres[:2].T, self._cell, size)
+            chosen = np.arange(len(ordering.blocks))
+            self._members[size, neighbours] = ordering.members(chosen, neighbours)
+        return size, self._members[size, neighbours]
 
     def _pull(self, weights: Floats) -> Floats:
         return self._sampler.adjoint(np.ascontiguousarray(weights.T))

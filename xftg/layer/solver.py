@@ -62,7 +62,9 @@ def solve(
         white = whitened()
     first = energy = _dot(white, white)
     weights, direction, iterations = np.zeros(data.size), whitener.adjoint(white), 0
-    while energy > TOLERANCE**2 * first and iterations < MOST_ITERATIONS:
+    # The iterates jump about; their mean, weighted by 1 / energy, has the least residual of all.
+    best, least = Multipliers(weights.copy(), coefficients.copy(), 0, 1.0), first
+    while least > TOLERANCE**2 * first and iterations < MOST_ITERATIONS:
         response = apply(direction)
         length = energy / _dot(direction, response)
         weights += length * direction
@@ -70,9 +72,12 @@ def solve(
         white, previous = whitened(), energy
         energy = _dot(white, white)
         direction = whitener.adjoint(white) + energy / previous * direction
-        iterations += 1
-        report(math.log(max(energy / first, TOLERANCE**2), TOLERANCE**2))
-    return Multipliers(weights, coefficients, iterations, math.sqrt(energy / (first or 1)))
+        share = least / (least + energy)
+        best.weights[:] += share * (weights - best.weights)
+        best.coefficients[:] += share * (coefficients - best.coefficients)
+        least, iterations = share * energy, iterations + 1
+        report(math.log(max(least / first, TOLERANCE**2), TOLERANCE**2))
+    return best._replace(iterations=iterations, residual=math.sqrt(least / (first or 1)))
 
 
 def _dot(a: Floats, b: Floats) -> float:
