@@ -118,12 +118,14 @@ def test_no_crossing_gives_an_empty_result(survey, tmp_path):
 def test_chunks_types_and_extra_dimensions(crooked):
     survey = crooked.assign(
         g_en=crooked.g_en.astype("f4"),
+        valid=crooked.g_z.drop_attrs(),
         counter=("point", np.arange(crooked.sizes["point"], dtype="u2")),
         bands=crooked.g_zz.drop_attrs() * xr.DataArray([1, 2], {"band": ["a", "b"]}),
     )
     crossings = survey.ftg.crossover()
     assert crossings.g_en.dtype == "f4" and (crossings.counter < 0).all()
     np.testing.assert_allclose(crossings.bands.sel(band="b"), 2 * crossings.g_zz)
+    np.testing.assert_array_equal(crossings.valid_mistie, crossings.g_z)
     chunked = random_chunks(survey, 0, most=9).ftg.crossover()
     xr.testing.assert_allclose(chunked, crossings)
     assert chunked.g_zz.survey_std == pytest.approx(survey.g_zz.std(ddof=1))

@@ -80,31 +80,34 @@ def judge_lines(waves: Waves, axes: Sequence[str]) -> Verdict:
         for frame, test in support.items()
         if test.sigmas > 0.4 * best.sigmas or test.mean > 0.4 * best.mean
     }
-    if {"xz", "yz"} <= set(axes) and {"z", "d"} & set(axes):
+    if has_slopes(axes) and {"z", "d"} & set(axes):
         # The slope of g_z along a line is exact, and tells x from y whatever its unit or sign.
-        fits = {f: _gravity_terms([waves], axes, f, area=False)[0] for f in CANDIDATES}
+        fits = {f: _gravity_terms([waves], axes, f)[0] for f in CANDIDATES}
         misfit = {f: 1 - abs(fits[f][: best.terms].real.mean()) for f in CANDIDATES}
         if (closest := min(misfit.values())) < 0.05:
             possible &= {frame for frame in CANDIDATES if misfit[frame] < 4 * closest + 0.02}
     return Verdict(frozenset(possible), support)
 
 
-def gravity_factor(
-    patches: Sequence[Waves], axes: Sequence[str], frame: str, *, area: bool
-) -> float | None:
+def gravity_factor(patches: Sequence[Waves], axes: Sequence[str], frame: str) -> float | None:
     """Return g_z over the g_z that the gradients imply, or None if the two are unrelated."""
-    terms, ratios = _gravity_terms(patches, axes, frame, area=area)
+    terms, ratios = _gravity_terms(patches, axes, frame)
     overlap = max(waves.overlap for waves in patches)
     sign = max((1, -1), key=lambda sign: _test(sign * terms, overlap).sigmas)
-    test = _test(sign * terms, overlap, least=0.5 if area else 0.8)
+    test = _test(sign * terms, overlap, least=0.8)
     if test.sigmas < SIGNIFICANT:
         return None
     # Only where the two agree in shape is neither amplitude raised by noise.
-    clean = np.flatnonzero(sign * terms[: test.terms].real > 0.9)[:200]
+    clean = np.flatnonzero(sign * terms[: test.terms].real > 0.9)[:50]
     if clean.size < 5:
         return None
     low, middle, high = np.quantile(ratios[clean], [0.25, 0.5, 0.75])
-    return sign * float(middle) if high < 1.6 * low else None
+    return sign * float(middle) if high < (1.6 if has_slopes(axes) else 1.25) * low else None
+
+
+def has_slopes(axes: Sequence[str]) -> bool:
+    """Tell whether g_z's horizontal gradients are there. No edge disturbs their relation to it."""
+    return {"xz", "yz"} <= set(axes)
 
 
 def _leads(difference: _Complex, overlap: float) -> bool:
@@ -137,7 +140,7 @@ def _frame_terms(patches: Sequence[Waves], axes: Sequence[str]) -> dict[str, _Co
 
 
 def _gravity_terms(
-    patches: Sequence[Waves], axes: Sequence[str], frame: str, *, area: bool
+    patches: Sequence[Waves], axes: Sequence[str], frame: str
 ) -> tuple[_Complex, Floats]:
     """Correlate the gradients with those that g_z predicts, and compare their amplitudes."""
     terms, ratios, power = [], [], []
@@ -150,7 +153,7 @@ def _gravity_terms(
         radial = np.hypot(east, north)
         gains: dict[str, Any] = {"g_ez": 1j * east, "g_nz": 1j * north, "g_zz": radial}
         gains |= {"g_en": -east * north / radial, "g_uv": (east**2 - north**2) / (2 * radial)}
-        if area:
+        if not has_slopes(axes):
             pairs = [(gains[name], fields[name]) for name in gains if name in fields]
         else:
             pairs = [(1j * radial, (east * fields["g_ez"] + north * fields["g_nz"]) / radial)]

@@ -57,10 +57,6 @@ def crossover(survey: Data, *, pairs: str = "line-tie") -> xr.Dataset:
     channels: dict[Hashable, xr.Variable] = {
         name: survey.variables[name].transpose(lines.dim, ...) for name in names
     }
-    misties = {
-        name: _mistie(name, channels[name], reading)
-        for name, reading in crossings.read(channels).items()
-    }
 
     line, tie = lines.names[crossings.line]
     along_line, along_tie = crossings.interpolate(lines.distance)
@@ -72,6 +68,10 @@ def crossover(survey: Data, *, pairs: str = "line-tie") -> xr.Dataset:
         "line_distance": (along_line, labels("distance along the line", "m")),
         "tie_distance": (along_tie, labels("distance along the tie", "m")),
         "valid": (crossings.valid, labels("both tracks have data at the crossing")),
+    }
+    misties = {
+        f"{name}_mistie" if name in coords else name: _mistie(name, channels[name], reading)
+        for name, reading in crossings.read(channels).items()
     }
     others = {d: survey[d] for c in channels.values() for d in c.dims[1:] if d in survey.indexes}
     return xr.Dataset(

@@ -213,7 +213,7 @@ def _on_grid(
     for north, east in windows:
         part = named.isel({layout.north: north, layout.east: east})
         steps = layout.steps[0] * (north.step or 1), layout.steps[1] * (east.step or 1)
-        patches.append(waves.of_area(_values(part, layout.dims), steps))
+        patches.append(waves.of_area(_values(part, layout.dims), steps, _gravity_row(named)))
     found = [patch for patch in patches if patch is not None]
     return [_Look(found, area=True)] if found else []
 
@@ -228,13 +228,16 @@ def _at_points(named: xr.Dataset) -> list[_Look]:
     known = np.isfinite(fields.sum(axis=0) + coords["easting"] + coords["northing"])
     metres = {"easting": {"units": "m"}, "northing": {"units": "m"}}
     track = xr.Dataset(coords={n: ("point", c[known], metres.get(n)) for n, c in coords.items()})
-    fields, looks = fields[:, known], []
+    fields, gravity, looks = fields[:, known], _gravity_row(named), []
     # Samples that are out of line order, or too few, simply give no look.
     with suppress(FTGError):
-        looks += [_Look([found], area=False) for found in waves.of_lines(fields, Lines.of(track))]
+        headings = waves.of_lines(fields, Lines.of(track), gravity)
+        looks += [_Look([found], area=False) for found in headings]
     with suppress(FTGError):
         spacing = typical_spacing(track).line
-        if found := waves.of_points(fields, track.easting.values, track.northing.values, spacing):
+        if found := waves.of_points(
+            fields, track.easting.values, track.northing.values, gravity, spacing
+        ):
             looks.append(_Look([found], area=True))
     return looks
 
@@ -248,6 +251,10 @@ def _values(named: xr.Dataset, dims: tuple[str, ...]) -> waves.Floats:
     return fields
 
 
+def _gravity_row(named: xr.Dataset) -> list[int]:
+    return [row for row, name in enumerate(named) if name == "g_z"]
+
+
 def _significance(support: Mapping[str, consistency.Test]) -> float:
     return max((test.sigmas for test in support.values()), default=0.0)
 
@@ -257,11 +264,8 @@ def _gravity_factor(looks: list[_Look], axes: list[str], frames: Sequence[str]) 
     if not {"z", "d"} & set(axes) or not {"xz", "yz", "zz", "xy", "uv"} & set(axes):
         return None
     for look in looks:
-        if look.area or {"xz", "yz"} <= set(axes):
-            factors = [
-                consistency.gravity_factor(look.patches, axes, frame, area=look.area)
-                for frame in frames
-            ]
+        if look.area or consistency.has_slopes(axes):
+            factors = [consistency.gravity_factor(look.patches, axes, frame) for frame in frames]
             if known := [factor for factor in factors if factor is not None]:
                 return min(known, key=lambda factor: (factor < 0, abs(math.log(abs(factor)))))
     return None

@@ -170,8 +170,9 @@ def deviation_limit(deviation: NDArray[np.float64]) -> float:
 
 
 def _deviations(lines: Lines, courses: Courses) -> tuple[dict[str, Any], dict[str, float]]:
-    deviation = pd.Series(courses.deviation(lines))
-    limit, figures = deviation_limit(deviation.to_numpy(np.float64)), ("mean", "std", "max")
+    distances = courses.deviation(lines)
+    deviation, limit = pd.Series(distances), deviation_limit(distances)
+    figures = ("mean", "std", "max")
     table = deviation.groupby(lines.index).agg(list(figures))
     per_line = {f"deviation_{figure}": table[figure].to_numpy() for figure in figures}
     per_line["off_course"] = np.bincount(lines.index[deviation > limit], minlength=len(table))

@@ -1,7 +1,8 @@
 """Samples of the fields' spectra, over an area or along lines, fit for tests of significance.
 
 Fields are whitened and tapered first. Then the terms of different wavenumbers are all but
-independent in any stationary noise, however slow, which samples in space are not.
+independent in any stationary noise, however slow, which samples in space are not. The fields listed
+in `gravity` are tapered as slopes, so that they stay the exact integrals of the tapered gradients.
 """
 
 from collections.abc import Iterator
@@ -43,11 +44,15 @@ class Waves:
     """The factor by which the taper makes neighbouring terms repeat each other."""
 
 
-def of_area(fields: Floats, steps: tuple[float, float], shortest: float = 0.0) -> Waves | None:
+def of_area(
+    fields: Floats, steps: tuple[float, float], gravity: list[int], shortest: float = 0.0
+) -> Waves | None:
     """Transform (fields, north, east), which may have holes, down to the wavelength `shortest`."""
     if min(fields.shape[1:]) < 6:
         return None
-    fields = _small_holes_filled(fields)
+    fields, count = _small_holes_filled(fields), len(fields)
+    slopes = np.gradient(fields[gravity], *steps, axis=(1, 2), edge_order=2)
+    fields = np.concatenate([fields, *slopes])
     rough = np.diff(fields[:, :, 1:-1], 2, axis=1) + np.diff(fields[:, 1:-1], 2, axis=2)
     known = np.isfinite(rough.sum(axis=0))
     if not known.any():
@@ -68,15 +73,23 @@ def of_area(fields: Floats, steps: tuple[float, float], shortest: float = 0.0) -
     # Half of the plane mirrors the other, and a Nyquist wave has no phase.
     used = ((across > 0) | (down > 0)) & (np.maximum(np.abs(down), across) < 0.5)
     used &= np.hypot(east, north) * shortest <= 2 * np.pi
-    used &= _genuine(spectra, taper, taper.shape, _edge_energy(rough, taper))
+    used &= _genuine(spectra[:count], taper, taper.shape, _edge_energy(rough[:count], taper))
     colour = 4 * (np.sin(np.pi * down[used]) ** 2 + np.sin(np.pi * across[used]) ** 2)
-    spectra = spectra[:, used]
+    spectra, slopes = (
+        spectra[:count, used],
+        spectra[count:, used].reshape(2, len(gravity), used.sum()),
+    )
+    k = np.array([north[used], east[used]])
+    response = sum(axis * np.sin(axis * step) / step for axis, step in zip(k, steps, strict=True))
+    spectra[gravity] = (k[:, None] * slopes).sum(axis=0) / (1j * response)
     best = np.argsort(-np.linalg.norm(spectra, axis=0) / colour)[:_MOST_TERMS]
-    east, north = east[used][best], north[used][best]
+    north, east = k[:, best]
     return Waves(spectra[:, None, best], east, north, colour[best], _overlap(taper, taper.size))
 
 
-def of_points(fields: Floats, x: Floats, y: Floats, spacing: float) -> Waves | None:
+def of_points(
+    fields: Floats, x: Floats, y: Floats, gravity: list[int], spacing: float
+) -> Waves | None:
     """Spread (fields, points) over a raster, and keep the waves that their `spacing` resolves."""
     cell = spacing / 2
     cells = [np.floor((axis - np.median(axis)) / cell) for axis in (y, x)]
@@ -91,10 +104,10 @@ def of_points(fields: Floats, x: Floats, y: Floats, spacing: float) -> Waves | N
         np.reshape(sums, (-1, *shape)), 1.0, mode="constant", axes=(1, 2)
     )
     covered = count > 0.15 * np.median(count.flat[flat])
-    return of_area(totals / np.where(covered, count, np.nan), (cell, cell), 2 * spacing)
+    return of_area(totals / np.where(covered, count, np.nan), (cell, cell), gravity, 2 * spacing)
 
 
-def of_lines(fields: Floats, lines: Lines) -> Iterator[Waves]:
+def of_lines(fields: Floats, lines: Lines, gravity: list[int]) -> Iterator[Waves]:
     """Transform the straight stretches of (fields, points), once for each of their headings."""
     points = lines.easting + 1j * lines.northing
     steps = np.abs(np.diff(points, prepend=points[0]))
@@ -118,12 +131,18 @@ def of_lines(fields: Floats, lines: Lines) -> Iterator[Waves]:
             cuts = np.linspace(0, even.size, -(-even.size // size) + 1).astype(int)
             pieces += [values[:, start:stop][:, ::way] for start, stop in pairwise(cuts)]
             directions += [way * chord[i] / abs(chord[i])] * (cuts.size - 1)
-        yield _of_pieces(pieces, np.array(directions), size, step)
+        yield _of_pieces(pieces, np.array(directions), size, step, gravity)
 
 
 def _of_pieces(
-    pieces: list[Floats], directions: NDArray[np.complex128], size: int, step: float
+    pieces: list[Floats],
+    directions: NDArray[np.complex128],
+    size: int,
+    step: float,
+    gravity: list[int],
 ) -> Waves:
+    for piece in pieces:
+        piece[gravity] = np.gradient(piece[gravity], axis=1, edge_order=2)
     rough = [np.diff(piece, 2) for piece in pieces]
     tapers = [_taper(piece.shape[1]) for piece in rough]
     spectra = np.stack(
@@ -135,7 +154,9 @@ def _of_pieces(
     cycles = fft.rfftfreq(size)[terms]
     k = directions[:, None] * (2 * np.pi * cycles / step)
     overlap = float(np.mean([_overlap(taper, size) for taper in tapers]))
-    return Waves(spectra[..., terms], k.real, k.imag, 4 * np.sin(np.pi * cycles) ** 2, overlap)
+    spectra = spectra[..., terms]
+    spectra[gravity] /= 1j * np.sin(2 * np.pi * cycles)
+    return Waves(spectra, k.real, k.imag, 4 * np.sin(np.pi * cycles) ** 2, overlap)
 
 
 def _genuine(
