@@ -142,12 +142,18 @@ def tan_phi(*tensor: Floats) -> Floats:
     return in_blocks(_tangent_loop, tensor, 1, working_type(*tensor))[0]
 
 
-def gradient_tensor_angle(g_z: Floats, *tensor: Floats, beta: float, mode: str) -> Floats:
-    """Weight gravity by tan φ, levelled off at `beta` or set to zero below it."""
+def gradient_tensor_angle(g_z: Floats, *source: Floats, beta: float, mode: str) -> Floats:
+    """Weight gravity by tan φ, levelled off at `beta` or set to zero below it.
+
+    `source` is the six gradients, or tan φ if that is known already.
+    """
 
     def loop(fields: tuple[Floats, ...], out: tuple[Floats]) -> None:
-        _tangent_loop(fields[1:], out)
         (weight,) = out
+        if len(source) == 1:
+            weight[:] = fields[1]
+        else:
+            _tangent_loop(fields[1:], out)
         if mode == "threshold":
             weight *= weight >= beta
         else:
@@ -155,4 +161,4 @@ def gradient_tensor_angle(g_z: Floats, *tensor: Floats, beta: float, mode: str) 
             weight /= beta
         weight *= fields[0]
 
-    return in_blocks(loop, (g_z, *tensor), 1, working_type(*tensor))[0]
+    return in_blocks(loop, (g_z, *source), 1, working_type(*source))[0]

@@ -17,9 +17,15 @@ from xftg.core.standard import as_standard
 from xftg.fourier.regional import remove_regional
 from xftg.locate.beta import BETAS, cell_limit, counted, knee, peaks, separating
 from xftg.locate.centroid_kernels import foci, ring_margin
-from xftg.locate.eigen_kernels import STEEPEST, gradient_tensor_angle, tan_phi
+from xftg.locate.eigen_kernels import STEEPEST, gradient_tensor_angle
 from xftg.locate.scanning import scan
-from xftg.locate.tensor_input import gravity_and_tensor, pointwise, single_maps, tensor_of
+from xftg.locate.tensor_input import (
+    gravity_and_tensor,
+    pointwise,
+    single_maps,
+    tensor_of,
+    with_tan_phi,
+)
 
 Mode = Literal["saturate", "threshold"]
 Regional = int | Literal["auto"] | None
@@ -190,8 +196,8 @@ def _agreeing(fields: xr.Dataset, layout: GridLayout) -> xr.Dataset:
     Gradients know little of gravity at the scale of the survey: a mere drift in them integrates to
     a quadratic. Around isolated bodies, however, taking one out would only do harm.
     """
-    steepness = pointwise(tan_phi, fields[list(TENSOR)], {"tan_phi": {}}, "eigen")["tan_phi"]
-    at_peaks = steepness.variable.clip(max=_PEAK) * fields.variables["g_zz"]
+    fields = with_tan_phi(fields)
+    at_peaks = fields.variables["tan_phi"].clip(max=_PEAK) * fields.variables["g_zz"]
 
     def contrary(g_z: xr.Variable) -> xr.Variable:
         product = at_peaks * g_z.astype(np.float64)
@@ -208,6 +214,8 @@ def _agreeing(fields: xr.Dataset, layout: GridLayout) -> xr.Dataset:
 
 def _angle(fields: xr.Dataset, beta: float, mode: Mode) -> xr.DataArray:
     results = {"gta": labels("gradient tensor angle", "mGal") | {KIND: "gta", "mode": mode}}
+    # With tan φ at hand, dask need not keep six gradients waiting for g_z.
+    fields = fields[["g_z", "tan_phi"]] if "tan_phi" in fields else fields
     return pointwise(gradient_tensor_angle, fields, results, "gta", beta=beta, mode=mode)["gta"]
 
 

@@ -13,9 +13,8 @@ from xftg.core.grid import GridLayout
 from xftg.core.results import KIND, Data, labels, recorded
 from xftg.core.standard import as_standard
 from xftg.locate.centroids import sources_in
-from xftg.locate.eigen_kernels import tan_phi
 from xftg.locate.elementwise import Floats
-from xftg.locate.tensor_input import gravity_and_tensor, pointwise, single_maps, stacked_tables
+from xftg.locate.tensor_input import gravity_and_tensor, single_maps, stacked_tables, with_tan_phi
 
 Polygon = NDArray[np.float64]
 
@@ -63,8 +62,7 @@ def outlines(grid: Data, *, level: float = 1.0) -> xr.Dataset:
 
 def _outlined(fields: xr.Dataset, layout: GridLayout, level: float) -> xr.Dataset:
     sources = sources_in(fields, layout)
-    maps = pointwise(tan_phi, fields[list(TENSOR)], {"tan_phi": {}}, "eigen")
-    maps = maps.assign(g_z=fields["g_z"].variable).compute()
+    maps = with_tan_phi(fields)[["g_z", "tan_phi"]].compute()
     g_z, tangent = maps["g_z"].to_numpy(), maps["tan_phi"].to_numpy()
 
     first, steps = np.array([layout.easting[0], layout.northing[0]]), np.array(layout.steps)[::-1]

@@ -12,6 +12,7 @@ from xftg.core.fields import GRADIENTS, TENSOR
 from xftg.core.grid import GridLayout
 from xftg.core.results import KIND, labels
 from xftg.fourier.conversions import to_gravity_fft, to_tensor_fft
+from xftg.locate.eigen_kernels import tan_phi
 from xftg.locate.elementwise import working_type
 
 HORIZONTAL_GRADIENT = labels("total horizontal gradient of g_z", "Eotvos")
@@ -35,6 +36,12 @@ def gravity_and_tensor(grid: xr.Dataset, purpose: str) -> xr.Dataset:
     gravity = grid if present(grid, ["g_z"]) else to_gravity_fft(grid)
     g_z = gravity.variables["g_z"].transpose(..., *tensor["g_zz"].dims, missing_dims="ignore")
     return tensor.assign(g_z=g_z)[["g_z", *TENSOR]]
+
+
+def with_tan_phi(fields: xr.Dataset) -> xr.Dataset:
+    """Add `tan_phi` to fields that hold the tensor."""
+    found = pointwise(tan_phi, fields[list(TENSOR)], {"tan_phi": {}}, "eigen")
+    return fields.assign(tan_phi=found.variables["tan_phi"])
 
 
 def single_maps(fields: xr.Dataset, layout: GridLayout) -> Iterator[xr.Dataset]:
@@ -68,7 +75,7 @@ def pointwise(
     `results` maps the name of each array that the kernel returns to its attributes.
     """
     arguments = [fields.variables[name] for name in fields.data_vars]
-    gradients = [fields[name] for name in GRADIENTS if name in fields]
+    gradients = [field for name, field in fields.data_vars.items() if name != "g_z"]
     values = xr.apply_ufunc(
         kernel,
         *arguments,
