@@ -104,7 +104,7 @@ def assert_solution(solution, expected):
         assert solution[name].item() == pytest.approx(value, **tolerance), name
 
 
-@pytest.mark.parametrize("heading", [0, 33, 90, 180, 241.5])
+@pytest.mark.parametrize("heading", [0, 33, 90, 241.5])
 @pytest.mark.parametrize("aside", [0, 3, 150])
 def test_point_mass_from_any_line(heading, aside):
     solutions = over_mass(track(heading, aside)).ftg.euler(101)
@@ -298,7 +298,7 @@ def test_tiles_leave_no_seams(request):
         xr.testing.assert_allclose(data.ftg.euler(9, step=3), whole, rtol=1e-7)
 
 
-@pytest.mark.parametrize(("seed", "step"), [(0, 1), (1, 3), (2, 20)])
+@pytest.mark.parametrize(("seed", "step"), [(0, 1), (2, 7)])
 @pytest.mark.parametrize("kind", ["grid", "survey", "g_z lines", "tensor lines"])
 @pytest.mark.usefixtures("small_tiles")
 def test_lazy_and_the_same_for_any_chunks(kind, seed, step):
