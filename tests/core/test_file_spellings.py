@@ -52,5 +52,10 @@ def test_clearances_and_arrays_are_not_heights():
     assert "upward" not in data.ftg.standardize().coords
 
 
+def test_a_time_in_words_stays_a_channel():
+    data = table(x={}, y={}).assign(Time=("i", ["dawn", "noon"]))
+    assert "time" not in data.ftg.standardize().coords
+
+
 def test_version_zero_is_the_line_itself():
     assert [line_name(label) for label in ("10.0", "T10.00", "10.10")] == ["L10", "T10", "L10.10"]

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import netCDF4
 import numpy as np
@@ -92,6 +93,15 @@ def test_chunked_grids_and_surveys(tmp_path, write):
     assert (grid.chunks["easting"], survey.chunks["point"]) == ((4, 3), (25, 25, 10))
     xr.testing.assert_equal(grid, samples.grid())
     xr.testing.assert_equal(survey, samples.survey())
+
+
+def test_several_threads_at_once(tmp_path):
+    def round_trip(seed):
+        samples.survey(seed=seed).ftg.to_netcdf(tmp_path / f"{seed}.nc")
+        return xftg.open_survey(tmp_path / f"{seed}.nc").equals(samples.survey(seed=seed))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(round_trip, range(8)))
 
 
 def test_old_gmt_grids(tmp_path):

@@ -144,6 +144,23 @@ def test_a_first_row_with_few_numbers_is_not_taken_for_a_title(tmp_path):
     assert survey.g_z.values.tolist() == [7, 8]
 
 
+def test_a_whole_row_taken_for_a_comment_is_reported(tmp_path):
+    with pytest.warns(xftg.FTGWarning, match="skipped as comments"):
+        survey = xftg.open_survey(written(tmp_path, 'name,x,y\nA,0,0\n#2,0,50\n"#3",0,99\n'))
+    assert survey.name.values.tolist() == ["A", "#3"]
+
+
+def test_a_decimal_comma_that_first_appears_far_down(tmp_path):
+    survey = xftg.open_survey(written(tmp_path, "x;y;gz\n" + "0;500;-1\n" * 200 + "0;500;1,5\n"))
+    assert survey.g_z[-1] == 1.5
+
+
+@pytest.mark.parametrize("form", ["%.18e", "%f", "%.1f"])
+def test_line_numbers_printed_as_floats(tmp_path, form):
+    np.savetxt(tmp_path / "a", [[10, 0, 0], [151.2, 0, 50]], form, header="line x y")
+    assert xftg.open_survey(tmp_path / "a").line.values.tolist() == ["L10", "L151.2"]
+
+
 def test_names_may_be_whole_headers(tmp_path):
     path = written(tmp_path, "x (m),y (m),F/A (gu)\n1,2,30\n")
     names = {"x (m)": "northing", "y": "easting", "F/A": "g_z"}
@@ -163,6 +180,7 @@ REFUSED = {
     "row 21: it has 2 values": ROWS[:-6],
     "row 22: '1.2.3' in gz": ROWS + "0 0 1.2.3\n",
     "row 2: '75 m' in Altitude": "x,y,Altitude\n0,0,75 m\n",
+    "row 22: '1111": ROWS + "0 0 " + "1" * 500_000 + "x\n",
     "row 1: the row is past the limit": b"1" * 2**21,
     "the limit is 10,000": "1," * 20_000,
     "cut short or damaged: ": b"PK\x03\x04 and no more",

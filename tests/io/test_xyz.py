@@ -81,9 +81,11 @@ def test_keywords(tmp_path, chunks):
         "X Y Tzz\n",
         "Flown 3 to 9 July 2008\n\nX Y Tzz\n",
         "/ X Y Tzz\n/ m m Eotvos\n",
+        "X Y Tzz\n- - E\n",
+        "# Column 1: easting (m)\n# Column 2: northing (m)\n# Column 3: Tzz\n",
         "/ X Y Tzz\n" + "/ a long history\n" * 3000,
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_names_are_found_in_whichever_comment_holds_them(tmp_path, header):
     survey = xftg.open_survey(written(tmp_path, header + "Line 1\n10 20 30\n110 21 31\n"))

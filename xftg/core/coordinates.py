@@ -80,6 +80,8 @@ def with_standard_coordinates(data: xr.Dataset, *, rename_dimensions: bool) -> x
     if not gridded:
         for standard in ("line", "is_tie", "time"):
             options[standard] = coordinate_candidates(standard, data.variables, data.variables)
+        # A time that is text, such as `3 July, 9:15`, orders nothing.
+        options["time"] = [name for name in options["time"] if data[name].dtype.kind not in "US"]
     found |= {standard: names[0] for standard, names in options.items() if len(names) == 1}
 
     data = data.set_coords([*crs_names(data), *found.values()])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import xarray as xr
@@ -100,8 +101,8 @@ def field_candidates(data: xr.Dataset, frame: str) -> dict[str, dict[Hashable, C
     """Map each standard field to the best-ranked variables that could be it."""
     found = {
         name: component
-        for name, variable in data.data_vars.items()
-        if (component := parse_component(name)) and _may_be_field(component, variable)
+        for name in data.data_vars
+        if (component := parse_component(name)) and _may_be_field(component, data.variables[name])
     }
     # A name that only contains a component (`TC_Tzz_100`) must not fill in for a missing `Tzz`.
     named_well = {_family(c, frame) for c in found.values() if c.rank < INSIDE}
@@ -125,16 +126,23 @@ def coordinate_candidates(
     if by_cf := [name for name in free if declared[name] == standard]:
         return by_cf
     free = [name for name in free if declared[name] is None]
-    # An `EAST` in degrees gives way to an `MGA_E` in metres.
-    angles = [name for name in free if quantity_of_unit(attrs[name].get("units")) == "angle"]
-    last = angles if standard in ("easting", "northing") else []
-    spelled = {name: " ".join(_words(name)) for name in free}
-    for pool in ([name for name in free if name not in last], last):
-        for pattern in _COORDINATES[standard]:
-            if found := [name for name in pool if re.fullmatch(pattern, spelled[name])]:
-                return found
+    ranks = {name: rank for name in free if (rank := _fit(standard, str(name)))}
+    if standard in ("easting", "northing"):
+        # An `EAST` in degrees gives way to an `MGA_E` in metres.
+        flat = [name for name in ranks if quantity_of_unit(attrs[name].get("units")) != "angle"]
+        ranks = {name: ranks[name] for name in flat} or ranks
+    if ranks:
+        return [name for name, rank in ranks.items() if rank == min(ranks.values())]
     axis = {"easting": "X", "northing": "Y"}.get(standard)
     return [name for name in free if axis and str(attrs[name].get("axis")).upper() == axis]
+
+
+@lru_cache(maxsize=2**16)
+def _fit(standard: str, name: str) -> int:
+    """Return which of a coordinate's patterns a name fits first, counted from 1; 0 for none."""
+    words = " ".join(_words(name))
+    patterns = enumerate(_COORDINATES[standard], 1)
+    return next((rank for rank, pattern in patterns if re.fullmatch(pattern, words)), 0)
 
 
 def _words(name: Hashable) -> list[str]:
@@ -155,7 +163,7 @@ def _axes(span: list[str], *, alone: bool) -> str | None:
     return match[match.lastindex or 0] if match else None
 
 
-def _may_be_field(component: Component, variable: xr.DataArray) -> bool:
+def _may_be_field(component: Component, variable: xr.Variable) -> bool:
     if component.rank == EXACT:
         return True
     unit = variable.attrs.get("units", "")

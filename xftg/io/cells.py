@@ -19,7 +19,7 @@ class Cells:
 
     def __init__(self, block: bytes, delimiter: str) -> None:
         self.block, self.delimiter = block, delimiter
-        self._text = np.frombuffer(block, np.uint8)
+        self._text = np.frombuffer(block if block.endswith(b"\n") else block + b"\n", np.uint8)
         most_rows = int(np.count_nonzero(self._text <= ord("\r"))) + 1
         if delimiter == SPACES:
             most_cells = len(block) // 2 + 1

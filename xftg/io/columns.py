@@ -15,6 +15,7 @@ from xftg.io.spelling import Numerals, is_blank, read_clock, read_stamps, unguar
 Kind = Literal["number", "text", "clock", "stamp"]
 
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\((.{0,80})\)|\[(.{0,80})\]|\{(.{0,80})\})")
+_LONGEST_TITLE = 200
 _NARROW = str.maketrans("（）［］", "()[]")
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 # What stands in brackets after a name is its unit, unless it is one of these.
@@ -57,7 +58,9 @@ def columns_from(titles: Sequence[str], units: Sequence[str] = ()) -> list[Colum
     """Turn a header into columns. `Tzz (E)` has a unit; `Spec[0]`, `Spec[1]`, ... are one array."""
     columns: list[Column] = []
     for place, title in enumerate(titles):
-        name, unit = _name_and_unit(" ".join(unguarded(title).translate(_NARROW).split()))
+        name, unit = _name_and_unit(
+            " ".join(unguarded(title[:_LONGEST_TITLE]).translate(_NARROW).split())
+        )
         if place < len(units) and not is_blank(units[place]):
             unit = (unit if name != title else "") or re.sub(
                 r"^[(\[](.*)[)\]]$", r"\1", units[place]
@@ -150,7 +153,7 @@ def _name_and_unit(title: str) -> tuple[str, str]:
             if quantity_of_unit(unit):
                 return match[1], unit
         return (title, "") if _REMARK.fullmatch(inside) else (match[1], inside)
-    for separator in re.finditer(r"[_ /,]+", title[:200]):
+    for separator in re.finditer(r"[_ /,]+", title):
         unit = title[separator.end() :]
         # The E of `MGA_E` is no Eötvös, nor does it matter for a field, whose default it is.
         quantity = quantity_of_unit(unit) if unit.lower() not in ("e", "eo", "eu") else None

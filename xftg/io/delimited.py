@@ -22,6 +22,8 @@ _SAMPLE_ROWS, _SAMPLE_CELLS, _TITLE_ROWS = 100, 20_000, 1000
 _COMMENT = re.compile(r'\s*"?(?:/|#(?!N/A)|%|!)+', re.IGNORECASE)
 _LABEL = re.compile(r"\s*(?:columns?|channels?|fields?|names?|units?)(?: names)?\s*[:=]", re.I)
 _TITLE = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))*\S*|\([^)]*\)|\S+)')
+_FRACTION = re.compile(rb"(?<![\w.,])\d+[.,]\d+(?![\w.,])")
+_LISTED = re.compile(r"(?:col(?:umn)?|channel|field)?\s*(\d{1,5})[\s:=.)-]+(\w.*)", re.I)
 _PROSE = {"and", "are", "the", "is", "of", "in", "for", "by", "with", "from", "=", "-"}
 _STATED = re.compile(
     r"\s*(crs|frame|dummy|null|nodata)(?:[ _]value)?\s*[:= ]\s*(\S.*?)[\s,;]*", re.I
@@ -88,7 +90,14 @@ def delimited_table(file: TextFile, options: TextOptions, names: Mapping[str, st
     if options.decimal:
         mark, grouped = options.decimal, True
     else:
-        mark, grouped = decimal_mark((cell for row in sample for cell in row), file.name)
+        cells = [cell for row in sample for cell in row]
+        if reading.delimiter != "," and all(
+            cell.lstrip("-").isalnum() for cell in cells if is_numeral(cell)
+        ):
+            # The first rows may happen to hold whole numbers only.
+            later = _FRACTION.findall(file.head, rows[0].offset)
+            cells += [cell.decode() for cell in later[:_SAMPLE_CELLS]]
+        mark, grouped = decimal_mark(cells, file.name)
     numerals, nulls = options.numerals(Numerals(mark, grouped), dummies)
     columns = with_kinds(columns_from(titles, units), sample, numerals, names)
 
@@ -132,7 +141,7 @@ def _best_reading(file: TextFile, options: TextOptions, names: Mapping[str, str]
         )
     for reading in readings:
         _find_header(reading, names)
-        reading.titles = options.columns or reading.titles
+        reading.titles = options.columns or _listed_titles(reading, names) or reading.titles
     best = max(readings, key=lambda reading: reading.merit)
     if not best.titles or (best.rival and not options.columns):
         found = (
@@ -145,7 +154,7 @@ def _best_reading(file: TextFile, options: TextOptions, names: Mapping[str, str]
     check_columns(len(best.titles), file.name)
     # Rows under the header with too few numbers to be sampled are data all the same.
     for place, row in enumerate(best.above):
-        under = (not best.header or row.offset > best.header.offset) and not _are_units(row.cells)
+        under = (not best.header or row.offset > best.header.offset) and not _has_units(row.cells)
         if under and any(row.cells) and (is_numeral(row.cells[0]) or _is_sparse(row, best)):
             best.sample.insert(0, row)
             del best.above[place:]
@@ -259,6 +268,14 @@ def _find_header(reading: _Reading, names: Mapping[str, str]) -> None:
                 best, reading.header, reading.titles = merit, row, named
 
 
+def _listed_titles(reading: _Reading, names: Mapping[str, str]) -> list[str]:
+    """Read names that stand one to a comment, as in `Column 1: easting`, if no header has any."""
+    found = (_LISTED.fullmatch(row.text.strip()) for row in reading.above if row.is_comment)
+    listed = {int(match[1]): match[2] for match in found if match}
+    whole = list(listed) == list(range(1, reading.width + 1))
+    return list(listed.values()) if whole and not _located(reading.titles, names)[0] else []
+
+
 def _are_units(cells: Sequence[str]) -> bool:
     known = [cell for cell in cells if quantity_of_unit(cell)]
     given = [cell for cell in cells if not is_blank(cell)]
@@ -268,13 +285,23 @@ def _are_units(cells: Sequence[str]) -> bool:
     )
 
 
+def _has_units(cells: Sequence[str]) -> bool:
+    """Tell whether a row right under the names is their units, though most may be unknown."""
+    return any(map(quantity_of_unit, cells)) and sum(map(is_numeral, cells)) <= cells.count("1")
+
+
 def _units(file: TextFile, reading: _Reading) -> Sequence[str]:
     """Find a row of units beside the header."""
     if not reading.header:
         return ()
     place, count = reading.above.index(reading.header), len(reading.titles)
     for row in reading.above[place + 1 : place + 4] + reading.above[max(0, place - 2) : place]:
-        ways = [cells for cells in _titles(row, reading.delimiter) if _are_units(cells)]
+        below = row in reading.above[place + 1 : place + 2] and not _PROSE & set(row.text.split())
+        ways = [
+            cells
+            for cells in _titles(row, reading.delimiter)
+            if _are_units(cells) or (below and len(cells) == count and _has_units(cells))
+        ]
         for cells in ways:
             aligned = reading.delimiter != SPACES and cells == row.cells
             if len(_trimmed(cells)) <= count and (count <= len(cells) or aligned):

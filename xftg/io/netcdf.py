@@ -1,6 +1,7 @@
 """Reading NetCDF and Zarr, with the usual ways to store lines in them."""
 
 import math
+import threading
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -16,12 +17,15 @@ from xftg.core.errors import FTGError, require_extra
 from xftg.core.names import coordinate_candidates
 from xftg.io.limits import MAX_AXIS, check_complete, check_loadable
 
+LIBRARY_LOCK = threading.Lock()
+"""The NetCDF library is not thread-safe, and xarray guards only its reading of values."""
+
 
 def read_netcdf(path: Path, chunks: Any) -> xr.Dataset:
     """Open a NetCDF file or a Zarr store. Without `chunks` it is loaded and closed."""
     if path.is_dir():
         require_extra("zarr", "cluster", "Reading Zarr")
-    with _reading(path):
+    with LIBRARY_LOCK, _reading(path):
         if path.is_dir():
             raw = xr.open_dataset(path, engine="zarr", decode_cf=False, consolidated=False)
         else:

@@ -159,7 +159,7 @@ def open_any(
 ) -> xr.Dataset:
     """Open files as a grid or as a survey, whichever they hold; options as in `open_survey`.
 
-    A table without lines is a grid if its points fill half of one. Several surveys are joined.
+    A table without lines is a grid if its points fill over half of one. Several surveys are joined.
     """
     return _open("any", paths, TextOptions(**text), frame, names, units, chunks, all_lines)
 
@@ -187,7 +187,10 @@ def _open(
     def standard(data: xr.Dataset) -> xr.Dataset:
         rest = resolved(data, {old: new for old, new in names.items() if new not in HORIZONTAL})
         rest_units = {name: unit for name, unit in units.items() if name not in HORIZONTAL}
-        return standardize(data, frame=frame, names=rest, units=rest_units)
+        try:
+            return standardize(data, frame=frame, names=rest, units=rest_units)
+        except FTGError as error:
+            raise FTGError(f"{', '.join(path.name for path in paths)}: {error}") from None
 
     if all(gridded) and wanted != "survey":
         pairs = zip(parts, paths, strict=True)
@@ -228,7 +231,7 @@ def _as_grid(data: xr.Dataset, path: Path, required: bool) -> xr.Dataset:
         return points_as_grid(data, path.name, least_filled=0.05)
     if "line" not in data.variables and KIND not in data.attrs:
         with suppress(FTGError):
-            return points_as_grid(data, path.name, least_filled=0.5)
+            return points_as_grid(data, path.name, least_filled=0.51)
     return data
 
 

@@ -66,6 +66,6 @@ def _found(data: xr.Dataset) -> dict[str, Hashable]:
         raise FTGError(
             f"no easting and northing, or longitude and latitude, are among its numbers "
             f"({', '.join(map(str, numeric))}). Say which they are with "
-            "names={'...': 'easting', '...': 'northing'}."
+            "names={'...': 'easting', '...': 'northing'}, or for a table with columns=."
         )
     return found

@@ -27,6 +27,7 @@ _SIGNATURES = {
     "AAIGrid": rb"(?i)\A\s*ncols\s+\d+\s+nrows\s",
 }
 _LEAST_BYTES_A_CELL = {"GSAG": 2, "GSBG": 4, "GS7BG": 8, "AAIGrid": 2}
+_GXF_DUMMY = 0.999e12  # GDAL gives -1e12 for the dummies of a packed file.
 _BY_LONG_NAME = {standard_attrs(field)["long_name"]: field for field in MEASURED}
 
 
@@ -69,7 +70,7 @@ def read_raster(path: Path, driver: str, chunks: Any) -> xr.Dataset:
         ) from error
 
     # Files often hold a dummy that their header does not declare, or declares to fewer digits.
-    bands = bands.where(abs(bands) < DUMMIES[0])
+    bands = bands.where(abs(bands) < (_GXF_DUMMY if driver == "GXF" else DUMMIES[0]))
     variables = {}
     for band, title in enumerate(titles):
         name = _BY_LONG_NAME.get(title, safe_name(title)) if title else ""

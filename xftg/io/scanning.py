@@ -20,76 +20,80 @@ _EXACT = [Fraction(10) ** power for power in range(-_REACH, _REACH + 1)]
 _TENS = np.array([(float(ten), float(ten - Fraction(float(ten)))) for ten in _EXACT])
 
 
+# Places are unsigned, which spares every access the test for a negative index.
+_ONE = np.uint64(1)
+
+
 @njit(nogil=True, cache=True)
 def split_cells(text: Bytes, delimiter: int, cells: Offsets, rows: Offsets) -> int:
     """Find the cells of every row that is not blank, and return the number of rows.
 
-    `cells` gets the start and end of each cell, without padding or quotes. `rows` gets a row's
-    start and end, its first cell, its number of cells, and that number less trailing empty cells.
-    A space as the delimiter stands for any run of white space.
+    `text` ends in a line break. `cells` gets the start and end of each cell, without padding or
+    quotes. `rows` gets a row's start and end, its first cell, its number of cells, and that number
+    less trailing empty cells. A space as the delimiter stands for any run of white space.
     """
-    size, at, cell, row = text.size, 0, 0, 0
     spaced = delimiter == _SPACE
-    while at < size:
-        begin, first, filled = at, cell, 0
+    ends, pads = np.zeros(256, np.bool_), np.zeros(256, np.bool_)
+    for byte in range(256):
+        breaks = byte in (_LF, _CR)
+        ends[byte] = byte <= _SPACE if spaced else breaks or byte == delimiter
+        pads[byte] = byte <= _SPACE and not breaks and (spaced or byte != delimiter)
+
+    at, cell, row = np.uint64(0), np.uint64(0), 0
+    while at < text.size:
+        begin, first, filled = at, cell, cell
         comment = text[at] == _HASH or text[at] == _SLASH
         while True:
-            while at < size and text[at] <= _SPACE and text[at] != _LF and text[at] != _CR:
-                if text[at] == delimiter and not spaced:
-                    break
-                at += 1
-            if spaced and (at == size or text[at] <= _SPACE):
+            while pads[text[at]]:
+                at += _ONE
+            if spaced and ends[text[at]]:
                 break
-            start, end = at, -1
-            if at < size and text[at] == _QUOTE and not comment:
-                end = _closing_quote(text, at, delimiter)
-            if end >= 0:
-                start, at = start + 1, end + 1
-            if spaced:
-                while at < size and text[at] > _SPACE:
-                    at += 1
-            else:
-                while at < size and text[at] != delimiter and text[at] != _LF and text[at] != _CR:
-                    at += 1
-            if end < 0:
-                end = at
-                while end > start and text[end - 1] <= _SPACE:
-                    end -= 1
-            cells[cell, 0], cells[cell, 1] = start, end
-            cell += 1
+            start = end = at
+            if text[at] == _QUOTE and not comment:
+                end = at = _closing_quote(text, at, delimiter)
+            while not ends[text[at]]:
+                at += _ONE
             if end > start:
-                filled = cell - first
-            if at == size or text[at] == _LF or text[at] == _CR:
+                start += _ONE
+            else:
+                end = at
+                while end > start and text[end - _ONE] <= _SPACE:
+                    end -= _ONE
+            cells[cell, 0], cells[cell, 1] = start, end
+            cell += _ONE
+            if end > start:
+                filled = cell
+            if text[at] == _LF or text[at] == _CR:
                 break
-            at += 1
-        if filled:
+            at += _ONE
+        if filled > first:
             rows[row, 0], rows[row, 1], rows[row, 2] = begin, at, first
-            rows[row, 3], rows[row, 4] = cell - first, filled
+            rows[row, 3], rows[row, 4] = cell - first, filled - first
             row += 1
         else:
             cell = first
-        at += 1
+        at += _ONE
     return row
 
 
 @njit(nogil=True, cache=True)
-def _closing_quote(text: Bytes, opening: int, delimiter: int) -> int:
-    """Return the index of the quote that closes a cell, or -1 if the cell is not quoted."""
-    at = opening + 1
+def _closing_quote(text: Bytes, opening: np.uint64, delimiter: int) -> np.uint64:
+    """Return the place of the quote that closes a cell, or `opening` if there is none."""
+    at = opening + _ONE
     while at < text.size:
         if text[at] == _QUOTE:
-            if at + 1 == text.size or text[at + 1] == delimiter or text[at + 1] <= _SPACE:
+            if text[at + _ONE] == delimiter or text[at + _ONE] <= _SPACE:
                 return at
-            if text[at + 1] != _QUOTE:
+            if text[at + _ONE] != _QUOTE:
                 break
-            at += 1
+            at += _ONE
         elif delimiter == _SPACE and (text[at] == _LF or text[at] == _CR):
             break
-        at += 1
-    return -1
+        at += _ONE
+    return opening
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def read_numbers(
     text: Bytes,
     cells: Offsets,
@@ -103,60 +107,66 @@ def read_numbers(
 
     Empty cells, `*` and dummies give NaN. Any other cell is flagged in `unread`.
     """
-    for row in range(firsts.size):
-        for column in range(columns.size):
-            cell = firsts[row] + columns[column]
-            at, end = np.int64(cells[cell, 0]), np.int64(cells[cell, 1])
+    # Down a column the numbers have the same shape, so the processor predicts the loops.
+    for column in range(columns.size):
+        for row in range(firsts.size):
+            cell = np.uint64(firsts[row] + columns[column])
+            at, end = np.uint64(cells[cell, 0]), np.uint64(cells[cell, 1])
             while at < end and text[at] <= _SPACE:
-                at += 1
-            while at < end and text[end - 1] <= _SPACE:
-                end -= 1
-            values[column, row] = np.nan
-            if at == end or (at + 1 == end and text[at] == _STAR):
+                at += _ONE
+            while at < end and text[end - _ONE] <= _SPACE:
+                end -= _ONE
+            if at == end or (text[at] == _STAR and at + _ONE == end):
+                values[column, row] = np.nan
                 continue
-            sign = -1.0 if text[at] == _MINUS else 1.0
-            if text[at] == _MINUS or text[at] == _PLUS:
-                at += 1
+            sign = 1.0 - 2.0 * (text[at] == _MINUS)
+            at += np.uint64((text[at] == _MINUS) | (text[at] == _PLUS))
+
+            # Nearly every number is short and plain, and one division rounds it correctly.
+            if end - at <= 15:
+                place, short = at, np.int64(0)
+                while _ZERO <= text[place] <= _ZERO + 9 and place < end:
+                    short, place = short * 10 + (np.int64(text[place]) - _ZERO), place + _ONE
+                point = place = place + np.uint64(at < place < end and text[place] == mark)
+                while _ZERO <= text[place] <= _ZERO + 9 and place < end:
+                    short, place = short * 10 + (np.int64(text[place]) - _ZERO), place + _ONE
+                if place == end and end > at:
+                    values[column, row] = sign * short / _TENS[np.uint64(_REACH) + end - point, 0]
+                    continue
 
             # The number is (whole + tail) * 10**power; tail holds the digits after the 18th.
-            whole, tail, weight, power, digits, fraction = np.int64(0), 0.0, 0.1, np.int64(0), 0, 0
+            whole, power, tail, weight = np.int64(0), np.int64(0), 0.0, 0.1
+            digits, fraction = 0, 0
             while at < end:
                 digit = np.int64(text[at]) - _ZERO
                 if 0 <= digit <= 9:
                     digits += 1
-                    if whole < 10**17:
-                        whole, power = whole * 10 + digit, power - fraction
+                    if whole >= 10**17:
+                        tail, weight, power = tail + digit * weight, weight / 10, power + 1
                     else:
-                        tail, weight, power = (
-                            tail + digit * weight,
-                            weight / 10,
-                            power + 1 - fraction,
-                        )
+                        whole = whole * 10 + digit
+                    power -= fraction
                 elif text[at] == mark and not fraction:
                     fraction = 1
                 else:
                     break
-                at += 1
-            if at + 1 < end and (text[at] | _LOWER == _E or text[at] | _LOWER == _D):
-                direction = -1 if text[at + 1] == _MINUS else 1
-                signed = at + 2 < end and (text[at + 1] == _MINUS or text[at + 1] == _PLUS)
-                at, exponent = at + 1 + signed, np.int64(0)
+                at += _ONE
+            if at + _ONE < end and (text[at] | _LOWER == _E or text[at] | _LOWER == _D):
+                at, exponent = at + _ONE, np.int64(0)
+                direction = -1 if text[at] == _MINUS else 1
+                if at + _ONE < end and (text[at] == _MINUS or text[at] == _PLUS):
+                    at += _ONE
                 while at < end and _ZERO <= text[at] <= _ZERO + 9 and exponent < 1000:
-                    at, exponent = at + 1, exponent * 10 + np.int64(text[at]) - _ZERO
+                    at, exponent = at + _ONE, exponent * 10 + np.int64(text[at]) - _ZERO
                 power += direction * exponent
 
-            value = np.nan
-            if at == end and digits and abs(power) <= _REACH:
-                if whole < 2**53 and -22 <= power <= 0:
-                    value = whole / _TENS[_REACH - power, 0]
-                else:
-                    value = _rounded(
-                        whole, tail, _TENS[_REACH + power, 0], _TENS[_REACH + power, 1]
-                    )
+            if at < end or not digits or abs(power) > _REACH:
+                value = np.nan
+            else:
+                value = _rounded(whole, tail, _TENS[_REACH + power, 0], _TENS[_REACH + power, 1])
             if value != value:
                 unread[column, row] = True
-            elif not DUMMIES[0] <= value <= DUMMIES[1]:
-                values[column, row] = sign * value
+            values[column, row] = np.nan if DUMMIES[0] <= value <= DUMMIES[1] else sign * value
 
 
 @njit(nogil=True, cache=True)

@@ -14,6 +14,7 @@ from xftg.core.errors import FTGError
 DUMMIES = (0.999e30, 1e39)
 """Magnitudes that mean "no value": Geosoft's -1e32, GXF's 1e30, Surfer's 1.7e38 and the like."""
 
+_LONGEST_NUMBER = 400
 _NO_VALUE = re.compile(
     r"\**|-{1,2}|[–—?.]|[+-]?nan|n/?a|n\.a\.|null|none|#(?:n/a|nv|value!|div/0!|num!|ref!)", re.I
 )
@@ -44,6 +45,8 @@ class Numerals:
         text = cell.strip().replace("−", "-")
         if text in self.missing or _NO_VALUE.fullmatch(text):
             return math.nan
+        if len(text) > _LONGEST_NUMBER:
+            return None
         if groups := _GROUPS[self.mark].fullmatch(text):
             if not self.grouped and not groups[2] and re.fullmatch(r"[.,]\d+", groups[1]):
                 return None

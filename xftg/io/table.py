@@ -117,9 +117,17 @@ def read_block(table: Table, offset: int, block: bytes) -> Piece:
 
     odd = ~fits
     odd[rows[unread.any(axis=0)]] = True
-    if 0 not in places:
-        odd |= np.isin(cells.initials(), [ord(mark[0]) for mark in table.comments])
     is_data, asides, doubts = fits.copy(), [], []
+    if 0 not in places and "#" in table.comments:
+        # Under a first column of text, a row that was commented out still reads as data.
+        marked = np.flatnonzero(~odd & np.isin(cells.initials(), list(b"#/")))
+        odd[marked] = True
+        doubts += [
+            f"{table.file.name}: whole rows that start with # or / were skipped as comments. "
+            "If they are data, put their first cell in quotes."
+            for row in marked.tolist()
+            if cells.whole(row)[:4].upper() != b"#N/A"
+        ]
     for row in np.flatnonzero(odd).tolist():
         aside = _aside(table, offset + cells.start[row], table.file.decode(cells.whole(row)))
         if aside is not None:
@@ -242,9 +250,9 @@ def _misfit(table: Table, offset: int, cells: Cells, row: int) -> str:
     else:
         count = cells.filled[row] if cells.count[row] > table.width else cells.count[row]
         problem = (
-            f"{count} value{'s' * int(count != 1)}, where {table.width} columns are named. Mend or remove the row: "
-            f"{table.file.decode(text[:60]).strip()!r}. If the file is sound, say how to read it "
-            "with columns=, delimiter= or decimal=."
+            f"{count} value{'s' * int(count != 1)}, where {table.width} columns are named. "
+            f"Mend or remove the row: {table.file.decode(text[:60]).strip()!r}. If the file is "
+            "sound, say how to read it with columns=, delimiter= or decimal=."
         )
     raise table.file.error(offset + cells.start[row], f"it has {problem}")
 

@@ -16,7 +16,7 @@ from typing import IO, Any
 from xftg.core.errors import FTGError, warn
 from xftg.io.limits import MAX_HEADER_BYTES, MAX_ROW_BYTES
 
-BLOCK_BYTES = 2**19
+BLOCK_BYTES = 2**20
 
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -25,6 +25,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
 }
 _DAMAGED = (EOFError, OSError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError)
 _TABLES = (".xyz", ".csv", ".tsv", ".dat", ".asc")
+_BREAK = re.compile(rb"[\r\n]")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 # A few zero bytes pad text; a long run is what a failed copy leaves.
 _HOLE = bytes(128)
@@ -82,8 +83,7 @@ class TextFile:
                 break
             if b"\0" in more and _HOLE in more:
                 raise self._binary()
-            ends = [end for end in (text.find(b"\n"), text.find(b"\r")) if end >= 0]
-            if min(ends, default=len(text)) > MAX_ROW_BYTES:
+            if len(text) > MAX_ROW_BYTES and not _BREAK.search(text, 0, MAX_ROW_BYTES + 1):
                 raise self.error(start, f"the row is past the limit of {MAX_ROW_BYTES:,} bytes.")
             cut = _last_row_end(text)
             if cut:
@@ -230,7 +230,8 @@ def _wide_encoding(start: bytes, stated: str | None) -> str | None:
 
 def _last_row_end(text: bytes) -> int:
     """Return where the last whole row ends; a line break inside quotes ends none."""
-    last = cut = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
+    cut = text.rfind(b"\n") + 1
+    last = cut = max(cut, text.rfind(b"\r", cut) + 1)
     quotes = text.count(b'"', 0, cut) if b'"' in text else 0
     # A quote that stays open for long is a stray one, such as an inch mark.
     while quotes % 2 and cut and last - cut < 2**14:

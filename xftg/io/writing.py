@@ -16,6 +16,7 @@ from xftg.core.results import Data
 from xftg.io.atomic import replacing
 from xftg.io.cf import cf_dataset
 from xftg.io.crs import crs_of
+from xftg.io.netcdf import LIBRARY_LOCK
 from xftg.io.rows import Rows, as_dataset, cell_texts, quoted
 from xftg.io.text import create_text
 from xftg.io.xyz import Line, keyword_row
@@ -36,7 +37,7 @@ def to_netcdf(data: Data, path: str | os.PathLike[str]) -> None:
     array([[1., 2.]])
     """
     dataset = cf_dataset(as_dataset(data))
-    with _writing(path) as temporary:
+    with _writing(path) as temporary, LIBRARY_LOCK:
         dataset.to_netcdf(temporary, engine="netcdf4")
 
 

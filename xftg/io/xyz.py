@@ -22,6 +22,8 @@ _KEYWORD_ROW = re.compile(
     re.IGNORECASE,
 )
 _NAME = re.compile(rf"(L|T|{_ANY_KEYWORD})[ _]*(\d+(?:\.\d+)?)", re.IGNORECASE)
+# As np.savetxt prints line 151.2. With fewer decimals, version 10 must stay apart from version 1.
+_PRINTED_FLOAT = re.compile(r"\d+\.\d{3,}|\d\.\d+[eE]\+\d\d")
 _NOTE = re.compile(r"//\s*(flight|date)[\s:=,;]+([^\s,;]+)", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[/.-]?(\d\d?)[/.-]?(\d\d?)")
 
@@ -46,6 +48,8 @@ def kind_of(word: str) -> str | None:
 def named_line(label: str, keyword: str | None = None) -> Line:
     """Name a line from its label, and from its keyword or type where it has one."""
     label = re.sub(r"^(\D*\d+)[,:](\d+)$", r"\1.\2", label.strip())
+    if _PRINTED_FLOAT.fullmatch(label):
+        label = np.format_float_positional(float(label), trim="-")
     if not label:
         return Line(UNASSIGNED, False)
     if named := _NAME.fullmatch(label):
