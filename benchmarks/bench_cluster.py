@@ -1,6 +1,7 @@
 import logging
 import tempfile
 import time
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -27,7 +28,7 @@ def two_workers():
             threads_per_worker=1,
             memory_limit=LIMIT,
             host="127.0.0.1",
-            dashboard_address=None,
+            dashboard_address="127.0.0.1:0",
             local_directory=folder,
             silence_logs=logging.ERROR,
         ) as cluster,
@@ -70,7 +71,10 @@ def grid_to_gta(size, folder):
     seconds = time.perf_counter() - start
 
     (east, north, _), _ = masses(width)
-    near = {"easting": slice(east[0] - 500, east[0] + 500), "northing": slice(north[0] - 500, north[0] + 500)}
+    near = {
+        "easting": slice(east[0] - 500, east[0] + 500),
+        "northing": slice(north[0] - 500, north[0] + 500),
+    }
     found = xr.open_zarr(target, consolidated=False).gta.sel(near).load()
     true = xftg.forward.points(found, *masses(width)).ftg.gta(beta=10)
     assert found.dtype == np.float32
@@ -86,9 +90,44 @@ def large_grid():
         small, large = grid_to_gta(4096, folder), grid_to_gta(16384, folder)
         after = workers(client)
     assert before.keys() == after.keys(), "a worker was lost"
-    job = f"`to_tensor_fft` and `gta`, 16,384² float32, Zarr to Zarr on two workers ({large:.0f} s); a node"
+    job = f"`to_tensor_fft` and `gta`, 16,384² float32 on two workers ({large:.0f} s), a node"
     per_node = large / 16384**2, small / 4096**2
     yield at_most(job, *per_node, "4,096²", 2, memory_limit=LIMIT, memory=max(after.values()))
+
+
+def line_names(numbers):
+    names, index = np.unique(numbers, return_inverse=True)
+    return np.array([f"L{name}" for name in names], "U5")[index]
+
+
+@case
+def large_survey():
+    size, per_line, depth = 50_000_000, 125_000, 400
+    sample = da.arange(size, chunks=1_000_000)
+    coords = {
+        "easting": 500_000 + 1.0 * (sample % per_line),
+        "northing": 7_000_000 + 10.0 * (sample // per_line),
+        "line": (sample // per_line).map_blocks(line_names, dtype="U5"),
+        "is_tie": sample < 0,
+    }
+    like = xr.Dataset(coords={name: ("point", values) for name, values in coords.items()})
+    mass = (560_000, 7_002_000, -depth)
+    survey = xftg.forward.points(like, mass, 1e12, fields=["g_z", "g_ez", "g_nz", "g_zz"])
+    with two_workers() as (client, folder), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Zarr's, on fixed-width text
+        before = workers(client)
+        survey.to_zarr(folder / "survey.zarr", zarr_format=2)
+        start = time.perf_counter()
+        solutions = xr.open_zarr(folder / "survey.zarr").ftg.euler(window=1001)
+        solutions.to_zarr(folder / "euler.zarr", zarr_format=2)
+        seconds = time.perf_counter() - start
+        after = workers(client)
+        over_mass = xr.open_zarr(folder / "euler.zarr").isel(point=210 * per_line + 60_000).load()
+    assert abs(over_mass.depth - depth) < 0.01
+    assert before.keys() == after.keys(), "a worker was lost"
+    job = "`euler`, window 1001, 50,000,000 samples, Zarr to Zarr on two workers"
+    memory = max(after.values())
+    yield Row(job, seconds, "no worker lost", "< 2 GiB", memory < LIMIT, memory=memory)
 
 
 @case

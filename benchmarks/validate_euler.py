@@ -45,18 +45,17 @@ def roth_masses():
             yield name, window, paper, sources.sizes["source"], f"{worst:.2%}"
 
 
-def with_slow_noise(clean, seed, size):
-    """Scale each gradient's noise so that its `size` is a tenth of that gradient's peak."""
-    noise = (synthetic.slow_noise(clean, 1, seed=seed) - clean)[list(TENSOR)]
-    return clean.assign(clean + 0.1 * noise * abs(clean).max() / size(noise))
-
-
 def roth_noise():
     clean = synthetic.roth_profile()
-    sizes = {"greatest value": lambda noise: abs(noise).max(), "standard deviation": lambda _: 1}
-    for name, size in sizes.items():
+    readings = {
+        "greatest value": lambda seed: synthetic.roth_profile(noise=0.1, seed=seed),
+        "standard deviation": lambda seed: synthetic.slow_noise(
+            clean, 0.1, relative="peak", fields=TENSOR, seed=seed
+        ),
+    }
+    for name, noisy in readings.items():
         for form, tensor in (("g_z alone", False), ("all three", True)):
-            models = (with_slow_noise(clean, seed, size) for seed in SEEDS)
+            models = map(noisy, SEEDS)
             found = (model.ftg.euler(1281, tensor=tensor).ftg.cluster() for model in models)
             miss = np.array(
                 [300 * errors(s.head(source=1), np.array([[2500, 0, 300]])) for s in found]

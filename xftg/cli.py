@@ -154,7 +154,7 @@ def _scheduler(name: str | None) -> Iterator[None]:
             distributed = require_extra("distributed", "cluster", f"--scheduler {name}")
             cluster = distributed.LocalCluster(
                 host="127.0.0.1",
-                dashboard_address=None,
+                dashboard_address="127.0.0.1:0",
                 silence_logs=logging.ERROR,
                 local_directory=stack.enter_context(tempfile.TemporaryDirectory()),
             )

@@ -40,11 +40,10 @@ def test_roth_masses(depths, density, window):
 
 
 def test_roth_slow_noise():
-    clean, hits = synthetic.roth_profile()[["g_z", "g_ez", "g_zz"]], 0
+    hits = 0
     for seed in range(20):
-        noise = (synthetic.slow_noise(clean, 1, seed=seed) - clean).drop_vars("g_z")
-        noise = 0.1 * noise * abs(clean).max() / abs(noise).max()
-        first = clean.assign(clean + noise).ftg.euler(1281).ftg.cluster().isel(source=0)
+        noisy = synthetic.roth_profile(noise=0.1, seed=seed)[["g_z", "g_ez", "g_zz"]]
+        first = noisy.ftg.euler(1281).ftg.cluster().isel(source=0)
         hits += np.hypot(first.source_easting - 2500, first.depth - 300) < 45
     assert hits >= 18
 

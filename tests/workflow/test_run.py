@@ -24,7 +24,7 @@ CAP_ROCK = (442_600, 3_334_300)
 def survey():
     lines = xftg.synthetic.survey((500_000, 503_000, 7_000_000, 7_003_000), 150, 600, 40)
     return xftg.synthetic.add_noise(
-        xftg.forward.points(lines, BODY, 3e10), 0.01, relative=True, seed=0
+        xftg.forward.points(lines, BODY, 3e10), 0.01, relative="peak", seed=0
     )
 
 

@@ -18,7 +18,7 @@ from xftg.core.grid import GridLayout
 from xftg.fourier.axes import Axis, Edges, Rings, Wavenumbers
 from xftg.fourier.passes import Passes, Response
 from xftg.fourier.sheet import Sheet, combine, ring_sums
-from xftg.fourier.strips import strip_count
+from xftg.fourier.strips import strip_height
 
 Gain = Callable[[Wavenumbers], Any]
 
@@ -55,7 +55,7 @@ class Spectrum:
         passes = Passes(*(Axis.of(size, step, pad, edges) for size, step in axes))
         fields = _uniform({n: grid[n].variable for n in numeric_channels(grid, *layout.dims)})
 
-        sheets, strips = {}, 0
+        sheets, height = {}, 0
         for name, field in fields.items():
             field = field.transpose(..., *layout.dims)
             sheets[name] = xr.Variable(field.dims[:-2], np.empty(field.shape[:-2], object))
@@ -63,8 +63,8 @@ class Spectrum:
                 raise FTGError(f"{name} has no finite value. Drop it, or check how it was gridded.")
             for index in np.ndindex(field.shape[:-2]):
                 values = field.data[index]
-                strips = strips or (strip_count(values) if field.chunks else 1)
-                sheet = Sheet.of(values, passes, strips, sloping=name not in level_only)
+                height = height or (strip_height(values) if field.chunks else len(values))
+                sheet = Sheet.of(values, passes, height, sloping=name not in level_only)
                 sheets[name].values[index] = sheet
         return cls(grid, layout, passes, sheets)
 

@@ -1,5 +1,6 @@
 """One 2-D field on its way through the engine, in memory or lazy alike."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from xftg.fourier.axes import Rings
 from xftg.fourier.holes import filled
 from xftg.fourier.passes import Passes, Response, packed_holes
-from xftg.fourier.strips import as_array, call, in_strips, map_strips, pieces
+from xftg.fourier.strips import as_array, call, in_strips, lined_up, map_strips, pieces
 from xftg.fourier.trend import fit_outline
 
 
@@ -22,7 +23,9 @@ class Sheet:
     """A field that has been detrended, filled and transformed along its rows."""
 
     passes: Passes
-    strips: int
+    height: int
+    """The rows in a strip, if the field is lazy."""
+    chunks: tuple[tuple[int, ...], ...] | None
     half: Any
     """The transformed rows, in strips of columns."""
     plane: Any
@@ -30,9 +33,10 @@ class Sheet:
     holes: Any
 
     @classmethod
-    def of(cls, values: Any, passes: Passes, strips: int, *, sloping: bool) -> Self:
+    def of(cls, values: Any, passes: Passes, height: int, *, sloping: bool) -> Self:
         """Take a (north, east) array through the first pass."""
-        values, north, east = in_strips(values, 0, strips), passes.north, passes.east
+        chunks = getattr(values, "chunks", None)
+        values, north, east = in_strips(values, 0, height), passes.north, passes.east
         lazy = isinstance(values, da.Array)
         over_rows = partial(map_strips, axis=-2, shape=values.shape, dtype=values.dtype)
 
@@ -41,14 +45,15 @@ class Sheet:
         rest = over_rows(passes.detrended, values, plane)
         # Holes are filled with both axes ascending, so that a flipped grid gives the same result.
         ascending = tuple(slice(None, None, -1 if a.step < 0 else None) for a in (north, east))
-        rest = in_strips(filled(rest[ascending])[ascending], 0, strips)
+        rest = in_strips(filled(rest[ascending])[ascending], 0, height)
 
         shape, dtype = (north.size, east.padded // 2 + 1), np.result_type(rest.dtype, np.complex64)
-        half = in_strips(over_rows(passes.along_rows, rest, shape=shape, dtype=dtype), 1, strips)
+        width = math.ceil(shape[1] / math.ceil(north.size / height))
+        half = in_strips(over_rows(passes.along_rows, rest, shape=shape, dtype=dtype), 1, width)
         mean = as_array(call(lazy, passes.mean, pieces(half, 1)[0][0]), ())
         shape = (north.size, (east.size + 7) // 8)
         holes = over_rows(packed_holes, values, shape=shape, dtype=np.uint8)
-        return cls(passes, strips, half, plane + mean * np.array([1.0, 0.0, 0.0]), holes)
+        return cls(passes, height, chunks, half, plane + mean * np.array([1.0, 0.0, 0.0]), holes)
 
 
 def combine(
@@ -59,7 +64,7 @@ def combine(
     `trend` has shape (output, 3, input, 3), and turns the inputs' planes into the outputs'.
     The scalar `arguments`, which may be lazy, go to `response` after the spectra.
     """
-    passes, strips, halves = sheets[0].passes, sheets[0].strips, [sheet.half for sheet in sheets]
+    passes, height, halves = sheets[0].passes, sheets[0].height, [sheet.half for sheet in sheets]
     filtered = map_strips(
         partial(_along_columns, passes, response, len(trend), len(sheets)),
         *halves,
@@ -72,14 +77,14 @@ def combine(
     holes = reduce(or_, (sheet.holes for sheet in sheets))
     fields = map_strips(
         passes.back_along_rows,
-        in_strips(filtered, 1, strips),
+        in_strips(filtered, 1, height),
         planes,
         holes,
         axis=-2,
         shape=(len(trend), passes.north.size, passes.east.size),
         dtype=np.finfo(filtered.dtype).dtype,
     )
-    return list(fields)
+    return [lined_up(field, sheets[0].chunks) for field in fields]
 
 
 def ring_sums(sheets: Sequence[Sheet], measure: Response, count: int) -> Any:

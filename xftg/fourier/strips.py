@@ -17,18 +17,32 @@ _SHARE_OF_CHUNK = 8
 _FEW = 4
 
 
-def strip_count(values: Any) -> int:
-    """Choose how many strips a lazy grid is cut into: few, but small enough for a worker."""
+def strip_height(values: Any) -> int:
+    """Choose the rows in a strip of a lazy grid: many, but few enough for a worker.
+
+    Strips line up with the grid's own chunks where they can, so that the two combine evenly.
+    """
     limit = parse_bytes(dask.config.get("array.chunk-size")) / _SHARE_OF_CHUNK
-    return max(math.ceil(values.nbytes / limit), min(values.npartitions, _FEW))
+    count = max(math.ceil(values.nbytes / limit), min(values.npartitions, _FEW))
+    height, chunk = math.ceil(len(values) / count), values.chunksize[0]
+    if height >= chunk:
+        return int(height // chunk * chunk)
+    return next((rows for rows in range(height, height // 2, -1) if chunk % rows == 0), height)
 
 
-def in_strips(values: Any, axis: int, count: int) -> Any:
-    """Cut a dask array into `count` strips along `axis`. Leave a NumPy array whole."""
+def in_strips(values: Any, axis: int, size: int) -> Any:
+    """Cut a dask array into strips of `size` along `axis`. Leave a NumPy array whole."""
     if not isinstance(values, da.Array):
         return values
-    chunks = dict.fromkeys(range(values.ndim), -1)
-    return values.rechunk(chunks | {axis % values.ndim: math.ceil(values.shape[axis] / count)})
+    return values.rechunk(dict.fromkeys(range(values.ndim), -1) | {axis: size})
+
+
+def lined_up(strips: Any, chunks: tuple[tuple[int, ...], ...] | None) -> Any:
+    """Give strips the input's chunks if mixing the two would make uneven ones, as Zarr refuses."""
+    if chunks is None:
+        return strips
+    low, high = sorted([strips.chunksize[0], max(chunks[0])])
+    return strips.rechunk(chunks) if high % low else strips
 
 
 def pieces(values: Any, axis: int) -> list[tuple[Any, int]]:

@@ -79,7 +79,6 @@ def slow_noise(
     """Add noise that varies smoothly along each line, as Roth (2009) found in marine data.
 
     It is a cubic spline through Gaussian random numbers, drawn anew for each line and field.
-    Roth's "10% noise" is ``slow_noise(data, 0.1, relative="peak", fields=["g_ez", "g_zz"])``.
 
     Parameters
     ----------

@@ -98,8 +98,8 @@ def roth_profile(
     length : float, optional
         In metres. By default his 5 km, or what keeps the spheres six greatest depths apart.
     noise : float
-        The standard deviation of slow noise on each gradient, as a fraction of its peak. Gravity
-        stays exact, as it does in the paper.
+        The greatest value of the slow noise on each gradient, as a fraction of the gradient's peak:
+        0.1 is his "10% noise". Gravity stays exact, as it does in the paper.
     seed : int, optional
 
     Examples
@@ -116,7 +116,12 @@ def roth_profile(
     centres = np.column_stack([(np.arange(count) + 0.5) * length / count, 0 * depths, -depths])
     mass = 4 / 3 * math.pi * radii**3 * one_each("density", density, count)
     model = over_masses(line, centres, mass, None)
-    return noted(slow_noise(model, noise, relative="peak", fields=TENSOR, seed=seed))
+    seed = int(np.random.default_rng().integers(2**32)) if seed is None else seed  # drawn twice
+    unit = slow_noise(model, 1.0, fields=TENSOR, seed=seed) - model
+    levels = {
+        name: noise * float(abs(model[name]).max() / abs(unit[name]).max()) for name in TENSOR
+    }
+    return noted(slow_noise(model, levels, seed=seed))
 
 
 @recorded

@@ -152,14 +152,14 @@ def _euler(run: Run, settings: Settings, stage: Stage, name: str) -> None:
 
 
 def _grid_window(run: Run) -> int:
-    """Make the window about as wide as the strongest bodies are deep."""
+    """Make the window three times as wide as the strongest bodies are deep."""
     layout, first = GridLayout.of(run["tensor"]), run["centroids"].head(source=5)
     known = np.isfinite(first.depth.values)
     cells = 0.0
     if known.any():
         depth = np.average(first.depth.values[known], weights=first.strength.values[known] ** 2)
-        cells = depth / np.sqrt(abs(np.prod(layout.steps)))
-    return _odd(min(max(cells, 5), max(min(layout.shape) / 3, 3)))
+        cells = 3 * depth / np.sqrt(abs(np.prod(layout.steps)))
+    return _odd(min(max(cells, 7), max(min(layout.shape) / 3, 3)))
 
 
 def _line_window(survey: xr.Dataset) -> int:
