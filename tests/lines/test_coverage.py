@@ -42,7 +42,7 @@ def test_an_error_that_grows_with_distance(tmp_path):
     np.testing.assert_allclose(errors.distance, np.arange(0, 501, 100))
     np.testing.assert_allclose(errors.g_zz_error, np.arange(6))
     np.testing.assert_allclose(errors.g_zz_relative_error, np.arange(6) / 20)
-    assert errors["count"].values.tolist() == [92, 124, 124, 124, 124, 62]
+    assert errors.nodes.values.tolist() == [92, 124, 124, 124, 124, 62]
     part = grid.isel(northing=slice(3, 9)).g_zz.ftg.error_by_distance(truth, survey, spacing=50)
     xr.testing.assert_allclose(part.g_zz_error, errors.g_zz_error)
 

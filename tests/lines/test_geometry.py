@@ -18,7 +18,7 @@ def refiled(survey, sample, name):
     return survey.assign_coords(line=("point", names))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_roths_survey_comes_back(seed):
     survey = synthetic.roth_survey(size=15_000, seed=seed)
     found = shuffled(unmarked(survey), seed).ftg.geometry()

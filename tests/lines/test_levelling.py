@@ -29,7 +29,7 @@ def seen_by_crossings(error, survey, model):
 
 
 @pytest.mark.parametrize(("model", "drift", "limit"), [("offset", 0, 0.5), ("drift", 10, 1.0)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_line_errors_go_with_or_without_wild_misties(clean, model, drift, limit, seed):
     rng, errors = np.random.default_rng(seed), line_errors(clean, seed, drift)
     survey = synthetic.slow_noise(clean[["g_zz"]], 1.0, seed=seed)

@@ -51,7 +51,7 @@ def test_trace_statistics_of_a_chunked_grid_with_holes(tmp_path):
     trace = grid.g_ee + grid.g_nn + grid.g_zz
     test = reopened(test, tmp_path)
     expected = [trace.count(), trace.max(), trace.std(ddof=1)]
-    np.testing.assert_allclose([test["count"], test["max"], test["std"]], expected)
+    np.testing.assert_allclose([test.trace_count, test.trace_max, test.trace_std], expected)
 
 
 def test_a_derived_component_is_no_test(clean):

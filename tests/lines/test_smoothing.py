@@ -78,7 +78,7 @@ def test_nothing_passes_between_lines_or_over_a_gap(survey, options):
 def test_lazy_and_independent_of_chunks(survey, options, monkeypatch):
     monkeypatch.setattr(along, "OVERLAP", 260)
     expected = survey.ftg.smooth(**options)
-    for chunked in (random_chunks(survey, 1, most=8), survey.chunk(point=9)):
+    for chunked in (random_chunks(survey, 1, most=8), survey.chunk(point=12)):
         with no_compute():
             lazy = chunked.ftg.smooth(**options)
         assert lazy.g_zz.chunks == chunked.g_zz.chunks

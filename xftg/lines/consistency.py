@@ -18,7 +18,7 @@ CANDIDATES = (*FRAMES, "NEU")
 """The last is not supported, but data in it must not pass for another frame."""
 
 SIGNIFICANT = 4.5
-"""Standard deviations. Noise gets this far in about one survey in ten thousand."""
+"""Standard deviations; high, because the best of many bands and four frames is tested."""
 
 _CLEAR_LEAD, _LEAST_LEAD = 3.5, 0.05
 """Standard deviations, and consistency, by which a frame that fits must beat another."""

@@ -81,7 +81,7 @@ def error_by_distance(
     xarray.Dataset
         Along `distance`, the mean of each class: ``<field>_error`` in the field's unit,
         ``<field>_relative_error`` as a fraction of the truth's RMS at that distance, and the
-        `count` of nodes. Nodes where any of the fields is NaN are left out.
+        number of `nodes`. Those where any of the fields is NaN are left out.
 
     Examples
     --------
@@ -113,7 +113,7 @@ def error_by_distance(
     # The farthest nodes of a regular pattern lie exactly on a class's edge, and close it.
     classes = np.floor(distance / spacing * (1 - 1e-9))
     index, count = np.unique(classes, return_inverse=True, return_counts=True)[1:]
-    result: dict[str, Any] = {"count": ("distance", count, labels("number of nodes"))}
+    result: dict[str, Any] = {"nodes": ("distance", count, labels("number of nodes"))}
     for field, ours, theirs in zip(fields, found[:, known], true[:, known], strict=True):
         error, signal = (np.sqrt(np.bincount(index, v**2) / count) for v in (ours - theirs, theirs))
         relative = error / np.where(signal > 0, signal, np.nan)

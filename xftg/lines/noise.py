@@ -34,9 +34,10 @@ def laplace(data: Data) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The `trace` at every point, in Eötvös; its `count`, `min`, `max`, `mean`, `std` and `rms`;
-        the `rounding` step found in the data; the verdict `enforced`; and the `noise` of one
-        component, `std` / √3, which is NaN if the trace was enforced.
+        The `trace` at every point, in Eötvös; `trace_count`, `trace_min`, `trace_max`,
+        `trace_mean`, `trace_std` and `trace_rms`; the `rounding` step found in the data; the
+        verdict `enforced`; and the `noise` of one component, `trace_std` / √3, which is NaN if the
+        trace was enforced.
 
     Examples
     --------
@@ -61,7 +62,11 @@ def laplace(data: Data) -> xr.Dataset:
 
     result = {"trace": trace.assign_attrs(labels("trace of the gradient tensor", "Eotvos"))}
     scalars = {
-        name: (figures[name], f"{name} of the trace", "1" if name == "count" else "Eotvos")
+        f"trace_{name}": (
+            figures[name],
+            f"{name} of the trace",
+            "1" if name == "count" else "Eotvos",
+        )
         for name in STATISTICS
     } | {
         "rounding": (rounding, "step to which the components are rounded", "Eotvos"),
@@ -88,7 +93,7 @@ def inline_sum(survey: Data, *, limit: float | None = None) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        Along `line`: `noise` and `offset` in Eötvös, the `count` of samples, and `flagged`.
+        Along `line`: `noise` and `offset` in Eötvös, the number of `samples`, and `flagged`.
         Scalars: `limit`, and `survey_noise`, the RMS over all samples.
 
     Examples
@@ -119,7 +124,7 @@ def inline_sum(survey: Data, *, limit: float | None = None) -> xr.Dataset:
         {
             "noise": ("line", noise, labels("standard deviation of the in-line sum", "Eotvos")),
             "offset": ("line", offset, labels("mean of the in-line sum", "Eotvos")),
-            "count": ("line", count, labels("number of samples")),
+            "samples": ("line", count, labels("number of samples")),
             "flagged": ("line", noise > limit, labels("noise is above the limit")),
             "limit": ((), float(limit), labels("noise limit", "Eotvos")),
             "survey_noise": ((), pooled, labels("noise over all lines", "Eotvos")),

@@ -171,10 +171,11 @@ def trace(data: Data, *, ax: Axes | None = None) -> Axes:
     test, ax = _result(data, "laplace", noise.laplace), one_axes(ax, (5.5, 3.6))
     _histogram(ax, thinned(test["trace"]).values)
     ax.set(xlabel=axis_label(test["trace"], "g_ee + g_nn + g_zz"), ylabel="samples")
+    std, level = test["trace_std"].item(), test["noise"].item()
     ax.set_title(
         "The trace is zero to rounding: Laplace was enforced"
         if test["enforced"]
-        else f"σ {test['std'].item():.3g} E: noise of {test['noise'].item():.3g} E a component"
+        else f"σ {std:.3g} E: noise of {level:.3g} E a component"
     )
     return ax
 
