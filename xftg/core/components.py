@@ -61,6 +61,8 @@ def numeric_channels(data: xr.Dataset, *dimensions: str) -> list[str]:
     """List the numeric data variables that lie along all of `dimensions`."""
     return [
         str(name)
-        for name, variable in data.data_vars.items()
-        if variable.dtype.kind in "iuf" and set(dimensions) <= set(variable.dims)
+        for name, variable in data.variables.items()
+        if name in data.data_vars
+        and variable.dtype.kind in "iuf"
+        and set(dimensions) <= set(variable.dims)
     ]

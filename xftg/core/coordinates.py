@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from xftg.core.errors import FTGError
 from xftg.core.fields import standard_attrs
-from xftg.core.names import coordinate_candidates, parse_component
+from xftg.core.names import coordinate_candidates
 from xftg.core.results import Data, crs_names
 from xftg.core.units import quantity_of_unit, to_standard_unit
 
 _GEOGRAPHIC = {"easting": "longitude", "northing": "latitude"}
 _CLEARANCE = re.compile(r"above (?:the )?(?:ground|terrain)|clearance", re.IGNORECASE)
+# In a grid, a variable called `z` or `elevation` is the data or the ground, and no position.
+_SENSOR = re.compile("upward$|alt|gps|gnss|sensor|flight", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:(l|t|line|tie)[ _]*)?(\d+(?:\.\d+)?)", re.IGNORECASE)
 
 
@@ -47,8 +49,7 @@ def horizontal_names(data: Data) -> dict[str, Hashable]:
 def height_candidates(data: Data) -> list[Hashable]:
     """List the variables that fit `upward` best."""
     variables = _variables(data)
-    # In a grid without fields, a variable called `z` or `elevation` is the data.
-    channels_count = not is_grid(data) or any(map(parse_component, variables))
+    gridded = is_grid(data)
     placed = {d for name in horizontal_names(data).values() for d in variables[name].dims}
     names = [
         name
@@ -57,7 +58,7 @@ def height_candidates(data: Data) -> list[Hashable]:
         # Neither an array channel nor a radar altimeter gives the height of a sample.
         and (name in data.coords or not placed or set(variable.dims) <= placed)
         and (name == "upward" or not _CLEARANCE.search(str(variable.attrs.get("long_name"))))
-        and (name in data.coords or name == "upward" or channels_count)
+        and (name in data.coords or not gridded or _SENSOR.match(str(name)))
         and quantity_of_unit(variable.attrs.get("units")) not in ("gravity", "gradient")
     ]
     return coordinate_candidates("upward", names, variables)

@@ -33,21 +33,23 @@ def require_finite(**arguments: object) -> None:
     """Refuse any argument that is not one finite number."""
     for name, value in arguments.items():
         if not math.isfinite(_number(value)):
-            raise FTGError(f"{name} must be a finite number, not {value!r}.")
+            raise FTGError(f"{name} must be a finite number, not {_shown(value)}.")
 
 
 def require_positive(**arguments: object) -> None:
     """Refuse any argument that is not one finite number above zero."""
     for name, value in arguments.items():
         if not 0 < _number(value) < math.inf:
-            raise FTGError(f"{name} must be a positive number, not {value!r}.")
+            raise FTGError(f"{name} must be a positive number, not {_shown(value)}.")
 
 
 def require_whole(minimum: int, /, **arguments: object) -> None:
     """Refuse any argument that is not a whole number of at least `minimum`."""
     for name, value in arguments.items():
         if not (_number(value).is_integer() and _number(value) >= minimum):
-            raise FTGError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+            raise FTGError(
+                f"{name} must be a whole number of at least {minimum}, not {_shown(value)}."
+            )
 
 
 def require_choice(choices: Collection[object], /, **arguments: object) -> None:
@@ -55,7 +57,7 @@ def require_choice(choices: Collection[object], /, **arguments: object) -> None:
     for name, value in arguments.items():
         if value not in tuple(choices):
             listed = ", ".join(map(repr, choices))
-            raise FTGError(f"{name} must be one of {listed}, not {value!r}.")
+            raise FTGError(f"{name} must be one of {listed}, not {_shown(value)}.")
 
 
 def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
@@ -73,3 +75,7 @@ def _number(value: object) -> float:
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+
+
+def _shown(value: object) -> str:
+    return f"an array of shape {shape}" if (shape := getattr(value, "shape", ())) else repr(value)

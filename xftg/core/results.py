@@ -81,7 +81,10 @@ def _finish(result: Data, source: Data | None, call: str) -> Data:
     result.attrs["history"] = f"{earlier}\n{call}" if earlier else call
 
     crs = crs_names(result)
-    values = dict(result.data_vars) if isinstance(result, xr.Dataset) else {result.name: result}
+    if isinstance(result, xr.Dataset):
+        values = {name: result.variables[name] for name in result.data_vars}
+    else:
+        values = {result.name: result.variable}
     for name, variable in values.items():
         variable.attrs = standard_attrs(str(name)) | variable.attrs
         if crs and variable.ndim and "grid_mapping" not in variable.encoding:

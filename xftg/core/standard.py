@@ -1,6 +1,7 @@
 """Bringing data under the standard names, frame and units, and back for export."""
 
 from collections.abc import Collection, Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,7 +57,7 @@ def standardize(
     >>> data.g_nz.item(), data.g_z.item()
     (3.0, 2.0)
     """
-    renamed = _renamed(_as_dataset(data, names or {}), names or {})
+    renamed = with_names(_as_dataset(data, names or {}), names or {})
     fields = _with_standard_fields(renamed, frame, units or {}, uses=MEASURED)
     if position_units := {n: unit for n, unit in (units or {}).items() if n in POSITION}:
         fields = _with_position_units(fields, position_units)
@@ -73,8 +74,8 @@ def as_standard(data: Data, *, uses: Collection[str] = MEASURED) -> xr.Dataset:
         # With no field named, one lone channel in a unit of gravity can only be g_z.
         gravity = [
             str(name)
-            for name, channel in dataset.data_vars.items()
-            if quantity_of_unit(channel.attrs.get("units")) == "gravity"
+            for name in dataset.data_vars
+            if quantity_of_unit(dataset.variables[name].attrs.get("units")) == "gravity"
         ]
         if len(gravity) == 1:
             dataset = _with_standard_fields(dataset.rename({gravity[0]: "g_z"}), None, {}, uses=())
@@ -127,7 +128,8 @@ def _as_dataset(data: Data, names: Mapping[str, str]) -> xr.Dataset:
     return data.drop_vars([name], errors="ignore").to_dataset(name=name)
 
 
-def _renamed(data: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
+def with_names(data: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
+    """Apply a user's `names=`. A variable whose name is taken becomes `<name>_original`."""
     for old, new in names.items():
         if old not in data.variables and old not in data.dims:
             have = ", ".join(map(str, data.variables))
@@ -205,7 +207,7 @@ def _with_standard_fields(
 def _frame(data: xr.Dataset, frame: str | None) -> str | None:
     if frame is not None:
         return frame_name(frame)
-    holders = [data] if "ftg_frame" in data.attrs else data.data_vars.values()
+    holders: list[Any] = [data] if "ftg_frame" in data.attrs else [*data.variables.values()]
     stated = {frame_name(h.attrs["ftg_frame"]) for h in holders if "ftg_frame" in h.attrs}
     if len(stated) > 1:
         raise FTGError(

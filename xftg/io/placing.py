@@ -8,7 +8,7 @@ from xftg.core.coordinates import ambiguous, horizontal_names, in_standard_unit
 from xftg.core.errors import FTGError
 from xftg.core.names import coordinate_candidates
 from xftg.core.results import KIND
-from xftg.core.standard import _renamed
+from xftg.core.standard import with_names
 from xftg.io.columns import safe_name
 from xftg.io.crs import with_units_of_crs
 
@@ -31,7 +31,7 @@ def with_positions(
 ) -> xr.Dataset:
     """Put the positions under their standard names and units, or say why none are found."""
     try:
-        data = _renamed(data, resolved(data, {k: v for k, v in names.items() if v in HORIZONTAL}))
+        data = with_names(data, resolved(data, {k: v for k, v in names.items() if v in HORIZONTAL}))
         for standard in units.keys() & set(HORIZONTAL):
             fitting = coordinate_candidates(standard, data.variables, data.variables)
             if len(fitting) != 1:

@@ -14,6 +14,7 @@ from xftg.core.fields import TENSOR
 from xftg.core.grid import GridLayout
 from xftg.core.results import KIND, Data, labels, recorded
 from xftg.core.standard import as_standard
+from xftg.fourier.conversions import INTEGRATED
 from xftg.fourier.regional import remove_regional
 from xftg.locate.beta import BETAS, cell_limit, counted, knee, peaks, separating
 from xftg.locate.centroid_kernels import foci, ring_margin
@@ -178,7 +179,8 @@ def _fields(
     layout = GridLayout.of(data)
     fields = gravity_and_tensor(data, purpose)
     if isinstance(regional, str) and regional == "auto":
-        as_given = present(data, ["g_z"]) or min(layout.shape) < 3
+        measured = "g_z" in data and not INTEGRATED.items() <= data["g_z"].attrs.items()
+        as_given = measured or min(layout.shape) < 3
         return (fields if as_given else _agreeing(fields, layout)), layout
     if regional is not None:
         require_whole(0, regional=regional)

@@ -188,7 +188,7 @@ def sources(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             fontsize="small",
         )
     if keys:
-        ax.legend(handles=keys, fontsize="small")
+        ax.legend(handles=keys, fontsize="small", loc="upper right")
     if not overlay:
         ax.set_title("sources by rank" if rank.size else "no credible source")
         if rank.size:
