@@ -58,6 +58,14 @@ def test_a_plane_has_no_mistie_and_an_offset_is_line_minus_tie(crooked):
     np.testing.assert_allclose(crossings.upward, 5)
 
 
+def test_distances_are_those_along_each_line(crooked):
+    crossings = crooked.ftg.crossover()
+    for side, name in (("line", "L7"), ("tie", "T3")):
+        line, on_it = crooked.ftg.line(name), crossings.isel(crossing=crossings[side] == name)
+        east = np.interp(on_it[f"{side}_distance"], line.distance, line.easting)
+        np.testing.assert_allclose(east, on_it.easting)
+
+
 def test_misties_ignore_heading_origin_order_and_tie_marks(crooked):
     expected = np.sort(crooked.ftg.crossover().g_zz)
     for survey in (moved(crooked, 113), shuffled(crooked), unmarked(crooked)):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import dask
 import numpy as np
 import xarray as xr
+from numba import njit
 from numpy.typing import NDArray
 
 from xftg.core.survey import Lines
@@ -33,6 +34,8 @@ class Crossings:
     """The samples on either side of the crossing; the same one if it lies on a sample."""
     after: NDArray[np.intp]
     fraction: NDArray[np.float64]
+    distance: NDArray[np.float64]
+    """Metres along each track from its first sample."""
     valid: NDArray[np.bool_]
     """One flag a crossing: false if either track has a gap there."""
 
@@ -54,8 +57,11 @@ class Crossings:
         before, after, fraction = (np.where(swap, a[::-1], a) for a in (before, after, fraction))
         stretch = np.searchsorted(lines.stretch_bounds, [before, after], side="right")
         valid = (stretch[0] == stretch[1]).all(axis=0)
-        found = cls(lines.index[before], before, after, fraction, valid)
-        return found.subset(_once_each(found.line, found.interpolate(lines.distance), valid))
+        start, end = _distances(lines, np.array([before, after]))
+        found = cls(
+            lines.index[before], before, after, fraction, start + fraction * (end - start), valid
+        )
+        return found.subset(_once_each(found.line, found.distance, valid))
 
     def subset(self, chosen: NDArray[Any]) -> Self:
         """Keep some of the crossings."""
@@ -81,6 +87,35 @@ class Crossings:
                 on_line - on_tie, *_pooled([m for _, ms in blocks for m in ms])
             )
         return readings
+
+
+def _distances(lines: Lines, samples: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Return `lines.distance` at some samples, without the cost of holding it for all."""
+    wanted, place = np.unique(samples, return_inverse=True)
+    x, y = (np.require(axis, float, ["C", "W"]) for axis in (lines.easting, lines.northing))
+    state = np.full((lines.names.size, 3), [np.nan, np.nan, 0.0])
+    return _travelled(x, y, lines.index, wanted, state)[place].reshape(samples.shape)
+
+
+@njit(nogil=True, cache=True)
+def _travelled(
+    x: NDArray[np.float64],
+    y: NDArray[np.float64],
+    line: NDArray[np.int32],
+    wanted: NDArray[np.intp],
+    state: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """Walk to each wanted sample. `state` holds each line's last position and its distance."""
+    result, start = np.empty(wanted.size), 0
+    for n in range(wanted.size):
+        for i in range(start, wanted[n] + 1):
+            if np.isfinite(x[i] + y[i]):
+                k = line[i]
+                step = np.sqrt((x[i] - state[k, 0]) ** 2 + (y[i] - state[k, 1]) ** 2)
+                state[k, 0], state[k, 1] = x[i], y[i]
+                state[k, 2] += step if step > 0 else 0.0
+        result[n], start = state[line[wanted[n]], 2], wanted[n] + 1
+    return result
 
 
 def _once_each(

@@ -59,7 +59,7 @@ def crossover(survey: Data, *, pairs: str = "line-tie") -> xr.Dataset:
     }
 
     line, tie = lines.names[crossings.line]
-    along_line, along_tie = crossings.interpolate(lines.distance)
+    along_line, along_tie = crossings.distance
     coords = {
         "easting": (crossings.interpolate(lines.easting)[0], standard_attrs("easting")),
         "northing": (crossings.interpolate(lines.northing)[0], standard_attrs("northing")),

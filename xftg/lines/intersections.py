@@ -98,6 +98,13 @@ def _search(
             continue
         first, second = (a - leaves) * _LEAF, (b - leaves) * _LEAF
         for i in range(first, min(first + _LEAF, x.size - 1)):
+            if (
+                max(x[i], x[i + 1]) < boxes[b, 0]
+                or min(x[i], x[i + 1]) > boxes[b, 1]
+                or max(y[i], y[i + 1]) < boxes[b, 2]
+                or min(y[i], y[i + 1]) > boxes[b, 3]
+            ):
+                continue
             for j in range(max(second, i + 1), min(second + _LEAF, x.size - 1)):
                 if group[i] == group[j] or group[i] < 0 or group[j] < 0:
                     continue

@@ -1,6 +1,6 @@
 """Levelling: removing each line's offset or drift, as the crossings show it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -96,15 +96,14 @@ def level(
 
 def _places(survey: xr.Dataset, lines: Lines) -> Floats:
     """Place each sample on its line, from −1 to 1: by time where it runs on, else by distance."""
-    clocks = [lines.distance]
+    time = None
     if "time" in survey.coords and survey["time"].dims == (lines.dim,):
         time = survey["time"].values
         if time.dtype.kind in "mM":
             time = (time - np.fmin.reduce(time)) / np.timedelta64(1, "s")
-        clocks = [time, *clocks] if time.dtype.kind in "iuf" else clocks
     place = np.zeros(lines.easting.size)
     for samples in lines.samples():
-        for clock in clocks:
+        for clock in _clocks(time, lines):
             ticks = clock[samples].astype(np.float64)
             known = np.isfinite(ticks)
             steps = np.diff(ticks[known])
@@ -114,6 +113,12 @@ def _places(survey: xr.Dataset, lines: Lines) -> Floats:
                 place[samples] = 2 * (ticks - ticks.min()) / np.ptp(ticks) - 1
                 break
     return place
+
+
+def _clocks(time: NDArray[Any] | None, lines: Lines) -> Iterator[NDArray[Any]]:
+    if time is not None and time.dtype.kind in "iuf":
+        yield time
+    yield lines.distance
 
 
 def _networks(
