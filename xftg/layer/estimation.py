@@ -51,19 +51,31 @@ def estimate(
         return Settings(lift, smoothness, noise, damping)
     channels = _independent(observed)
     ratios = None if noise is None else noise[channels]
+
+    def searched(
+        start: float, lifts: tuple[float, float] | None, earlier: Floats | None
+    ) -> tuple[Likelihood, Model, Floats]:
+        likelihood = Likelihood(trends, channels, placement.ground, placement.site_width(start))
+        search = _Search(likelihood, placement, start, lifts, smoothness, ratios)
+        found = search.run(earlier)
+        return likelihood, search.model(found), found
+
     chosen, found = placement.first_lift if lift is None else lift, None
     for attempt in range(_ATTEMPTS):
-        # Sites are cells a fraction of the depth wide, so a very different depth needs new ones.
-        width = placement.site_width(chosen)
-        likelihood = Likelihood(trends, channels, placement.ground, width)
-        lifts = placement.lifts if lift is None else None
-        search = _Search(likelihood, placement, chosen, lifts, smoothness, ratios)
-        found = search.run(found)
-        model = search.model(found)
-        chosen = model.lift
+        likelihood, model, found = searched(
+            chosen, None if lift is not None else placement.lifts, found
+        )
         report((attempt + 1) / _ATTEMPTS)
-        if 0.7 < placement.site_width(chosen) / width < 2:
+        # Sites are cells a fraction of the depth wide, so a very different depth needs new ones.
+        change, chosen = placement.site_width(model.lift) / placement.site_width(chosen), model.lift
+        if 0.7 < change < 2:
             break
+    if (
+        lift is None
+        and smoothness is None
+        and (safer := placement.safer_lift(chosen)) < 0.9 * chosen
+    ):
+        likelihood, model, _ = searched(chosen := safer, None, found)
 
     amplitude = likelihood.slopes(model, []).amplitude
     variance = model.white * (1 + model.streak * _streak_gain(model, likelihood))

@@ -42,6 +42,13 @@ class Placement:
         apart = max(math.sqrt(extent.prod() / count), extent.max() / count)
         return float(np.clip(3 * apart, *self.lifts))
 
+    def safer_lift(self, likeliest: float) -> float:
+        """Return a lift short of the likeliest, where that is a large part of the survey's width.
+
+        The likeliest layer tends to cut through the real sources, and then rings at the edges.
+        """
+        return max(0.55 * likeliest, self.observed.extent.max() / 20, self.lifts[0], self.rise)
+
     def spacing(self, lift: float) -> float:
         """Return the distance between sources."""
         wanted = min((lift + self.rise) / _CELLS_PER_DEPTH, lift / SMOOTH_CLEARANCE)

@@ -160,19 +160,15 @@ class Problem:
 
     def _smoothed(self, pull: Floats) -> Floats:
         """Apply the inverse of the penalty."""
-        if self._prior.smoothness == 0:
-            return np.asarray(self._spectrum[0, 0] * pull)
-        size, workers = self._padded_shape(), thread_count()
-        spectrum = fft.rfft2(pull, size, workers=workers) * self._spectrum
-        return np.array(fft.irfft2(spectrum, size, workers=workers)[: len(pull), : pull.shape[1]])
-
-    def _padded_shape(self) -> list[int]:
-        return [fft.next_fast_len(2 * count, real=True) for count in self._sources.top.shape]
+        waves = fft.dstn(pull, workers=thread_count())
+        return np.asarray(fft.idstn(waves * self._spectrum, workers=thread_count()))
 
     def _prior_spectrum(self) -> Floats:
-        (rows, columns), cell = self._padded_shape(), self._sources.spacing
-        k = 2 * np.pi * np.hypot(fft.fftfreq(rows, cell)[:, None], fft.rfftfreq(columns, cell))
-        return self._prior.power(k) * (cell**2 if self._sources.base is None else cell**-2)
+        """Return the prior's power in sine waves, which makes smooth sources fade at the edges."""
+        cell = self._sources.spacing
+        north, east = (np.pi / cell * np.arange(1, n + 1) / n for n in self._sources.top.shape)
+        power = self._prior.power(np.hypot(north[:, None], east))
+        return power * (cell**2 if self._sources.base is None else cell**-2)
 
 
 def block_sizes(channels: int) -> tuple[int, int]:

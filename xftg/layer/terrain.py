@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from xftg.core.coordinates import positions
 from xftg.core.errors import FTGError
-from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, POSITION, SI_TO_MGAL
+from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, POSITION, SI_TO_EOTVOS, SI_TO_MGAL
 from xftg.core.results import Data
 from xftg.forward.blocks import Floats
 from xftg.forward.ground import Ground
@@ -102,8 +103,15 @@ def unit_terrain(
 ) -> xr.Dataset:
     """Return the fields for 1 kg/m³ of a terrain model in an endless plain, down to height 0."""
     effect = terrain_effect(like, dem, 1.0, fields=fields, reference=reference)
-    if "g_z" in effect:
-        effect["g_z"] = effect["g_z"] + 2 * np.pi * GRAVITATIONAL_CONSTANT * SI_TO_MGAL * reference
+    # A valley is missing rock inside the plain, so there the plain's own inner field is needed.
+    inside = np.maximum(reference - positions(effect)[2].variable, 0)
+    slab = 2 * np.pi * GRAVITATIONAL_CONSTANT
+    plain = {
+        "g_z": slab * SI_TO_MGAL * (reference - 2 * inside),
+        "g_zz": -2 * slab * SI_TO_EOTVOS * (inside > 0),
+    }
+    for name in plain.keys() & set(fields):
+        effect[name].data = (effect[name].variable + plain[name]).data
     return effect
 
 
