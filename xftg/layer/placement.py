@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
 from xftg.core.errors import FTGError
 from xftg.forward.blocks import Floats
@@ -67,11 +67,8 @@ class Placement:
         """Lay out the sources."""
         padding = _PADDING_DEPTHS * (lift + self.rise) + _PADDING_SHARE * self.observed.extent.max()
         east, north = self._axes(self.spacing(lift), padding)
-        top = self._under(*np.meshgrid(east, north)) - lift
+        top = np.full((north.size, east.size), self.ground[0] - lift)
         return Sources(east[0], north[0], self.spacing(lift), top)
-
-    def _under(self, easting: Floats, northing: Floats) -> Floats:
-        return np.full(easting.shape, self.ground[0])
 
     @property
     def _finest_spacing(self) -> float:
@@ -90,30 +87,9 @@ class Placement:
                 f"A spacing of {spacing:g} m gives {counts.prod():,.0f} sources, which would "
                 f"exhaust memory. Use a spacing above {1.1 * least:.3g} m, or leave it out."
             )
+        counts = np.array([fft.next_fast_len(int(count)) for count in counts])
         west, south = self.observed.points[:2].min(axis=1) - margin * spacing
         return west + spacing * np.arange(counts[0]), south + spacing * np.arange(counts[1])
-
-
-class DrapedPlacement(Placement):
-    """Point masses a distance `lift` under a smooth surface that follows the data's heights."""
-
-    def __init__(self, observed: Observations, spacing: float | None) -> None:
-        super().__init__(observed, spacing)
-        self._cell = observed.extent.max() / min(256, 4 * math.sqrt(len(observed.values)))
-        self._corner = observed.points[1::-1].min(axis=1)
-        cells = np.rint((observed.points[1::-1].T - self._corner) / self._cell).astype(np.intp)
-        lowest = np.full(cells.max(axis=0) + 1, np.inf)
-        np.minimum.at(lowest, tuple(cells.T), observed.points[2])
-        apart, nearest = ndimage.distance_transform_edt(np.isinf(lowest), return_indices=True)
-        width = max(1.0, float(np.median(apart)))
-        self._surface = ndimage.gaussian_filter(lowest[*nearest], width, mode="nearest")
-        self._surface -= (self._under(*observed.points[:2]) - observed.points[2]).max()
-        self.ground = self._under(*observed.points[:2])
-        self.rise = float(np.mean(observed.points[2] - self.ground))
-
-    def _under(self, easting: Floats, northing: Floats) -> Floats:
-        cells = (northing - self._corner[0]) / self._cell, (easting - self._corner[1]) / self._cell
-        return np.asarray(ndimage.map_coordinates(self._surface, cells, order=1, mode="nearest"))
 
 
 def site_width(spacing: float, clearance: float) -> float:

@@ -23,7 +23,7 @@ from xftg.forward.blocks import Floats
 from xftg.forward.instrument import Carousel
 from xftg.layer.estimation import MOST_SMOOTHNESS, Settings, estimate, rounded
 from xftg.layer.observations import Observations
-from xftg.layer.placement import DrapedPlacement, Placement
+from xftg.layer.placement import Placement
 from xftg.layer.problem import Problem, Solution
 from xftg.layer.regional import Regional, evident_degree
 from xftg.layer.solver import Report
@@ -79,7 +79,7 @@ class Posed:
             smoothness = 0.0 if smoothness is None and damping is not None else smoothness
         else:
             placement = TerrainPlacement(observed, terrain, spacing, depth)
-            lift, effect = 0.0, placement.unit_effect()
+            lift, effect = 0.0, placement.effect
             smoothness = 2.0 if smoothness is None else smoothness
             # A level of g_z that is left in the data would be taken for a thick slab's density.
             degree = (degree or 0) if "g_z" in observed.names else degree
@@ -90,12 +90,6 @@ class Posed:
         basis = None if degree is None else Regional.basis(observed, degree)
         trends = Trends(observed, basis, effect, LINE_TERMS[line_model])
         settings = estimate(trends, placement, lift, smoothness, weights, damping, report)
-        if lift is None and settings.lift < placement.rise:
-            # The field's sources reach above the lowest points, where no level layer can be.
-            draped = DrapedPlacement(observed, spacing)
-            if draped.rise < placement.rise / 2:
-                placement = draped
-                settings = estimate(trends, placement, lift, smoothness, weights, damping, report)
         sources = placement.sources(settings.lift)
         prior = placement.prior(settings.lift, settings.smoothness)
         problem = Problem(trends, sources, prior, settings.noise)

@@ -26,7 +26,6 @@ from xftg.layer.sources import Sources
 from xftg.layer.trends import Trends
 
 MOST_BYTES = 8 * 2**30
-F1, F2 = 0.1, 0.3
 LEAST_NOISE = 1e-8
 
 _FACTOR_BYTES = 2**30
@@ -68,9 +67,11 @@ class Problem:
         self._known = np.isnan(values) @ (weights.T != 0) == 0
         self._data = (np.nan_to_num(values) @ weights.T * self._known).ravel()
         self._counts, self._centres = sites.counts, sites.mean(observed.points.T).T
+        # What the preconditioner's point values over an endless layer miss of the real problem:
+        # the field's curvature within a site, and waves too short for the sources.
         offsets = observed.points.T - observed.points.mean(axis=1)
         spread = (sites.mean(offsets**2) - sites.mean(offsets) ** 2).sum(axis=1)
-        self._slack = F1 * np.outer(spread**2, prior.variances(self._mix, moment=4))
+        self._slack = 0.1 * np.outer(spread**2, prior.variances(self._mix, moment=4))
         self._slack += prior.variances(self._mix, beyond=math.pi / sources.spacing)
         self._signal = signal_variance(observed, prior, noise)
         self._points_per_square = points_per_square(observed, prior)
@@ -130,7 +131,7 @@ class Problem:
     @property
     def least_damping(self) -> float:
         """The damping under which the iterations become slow."""
-        least = LEAST_NOISE + F2 * self._slack.mean() / self._signal
+        least = LEAST_NOISE + 0.3 * self._slack.mean() / self._signal
         return float(least * self._counts.mean() / self._points_per_square)
 
     def at_points(self, strengths: Floats) -> Floats:

@@ -7,9 +7,11 @@ only the departures from it, so neither their size nor the layer's edges show in
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.optimize import minimize_scalar
 
 from xftg.core.coordinates import positions
 from xftg.core.errors import FTGError
@@ -17,6 +19,7 @@ from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, POSITION, SI_TO_EOT
 from xftg.core.results import Data
 from xftg.forward.blocks import Floats
 from xftg.forward.ground import Ground
+from xftg.forward.prism_kernel import prism_fields
 from xftg.forward.terrain import terrain_effect
 from xftg.layer.observations import Observations
 from xftg.layer.placement import Placement
@@ -25,6 +28,8 @@ from xftg.layer.sources import Sources
 
 _PADDING_DEPTHS = 10.0
 _PADDING_SHARE = 0.15
+_PLAIN_STEP = 0.7
+"""A step at the rim counts if it leaves under this share of the variance that a level rim does."""
 
 
 class TerrainPlacement(Placement):
@@ -55,12 +60,7 @@ class TerrainPlacement(Placement):
             )
         self._sources = Sources(easting[0], northing[0], cell, top, float(base))
         self._thickness = float(top.mean() - base)
-
-    @property
-    def reference(self) -> float:
-        """The height of the plain that best continues the model past its edges."""
-        heights = self.model.heights
-        return float(np.concatenate([*heights[[0, -1]], *heights.T[[0, -1]]]).mean())
+        self.reference, self.effect = self._effect()
 
     @property
     def dem(self) -> xr.DataArray:
@@ -76,20 +76,47 @@ class TerrainPlacement(Placement):
         """Return the prisms, which no lift moves."""
         return self._sources
 
-    def unit_effect(self) -> Floats:
-        """Return the terrain's effect for 1 kg/m³, by point and channel."""
-        observed = self.observed
+    def _effect(self) -> tuple[float, Floats]:
+        """Return the height of the plain around the model, and the effect of both for 1 kg/m³.
+
+        The plain meets the model's rim, unless the data plainly show a step there.
+        """
+        observed, heights = self.observed, self.model.heights
+        rim = float(np.concatenate([*heights[[0, -1]], *heights.T[[0, -1]]]).mean())
         used = np.flatnonzero(observed.mix.any(axis=0))
-        points = zip(POSITION, observed.points, strict=True)
-        like = xr.Dataset(coords={name: ("point", values) for name, values in points})
-        effect = unit_terrain(like, self.dem, self.reference, [FIELDS[i] for i in used])
-        values = effect.to_dataarray().values
-        if singular := np.isnan(values).any(axis=0).sum():
+        fields, mix = [FIELDS[i] for i in used], observed.mix[:, used]
+        axes = zip(POSITION, observed.points, strict=True)
+        like = xr.Dataset(coords={name: ("point", values) for name, values in axes})
+        level = unit_terrain(like, self.dem, rim, fields).to_dataarray().values
+        if singular := np.isnan(level).any(axis=0).sum():
             raise FTGError(
                 f"{singular} points lie on an edge of a terrain cell, where gradients have no "
                 "value. Raise them a little."
             )
-        return np.asarray(values.T @ observed.mix[:, used].T)
+        outline = np.concatenate([edges[[0, -1]] for edges in self.model.edges])
+
+        def effect(reference: float, some: slice) -> Floats:
+            points, slab = observed.points[:, some], [*outline, *sorted([reference, rim])]
+            total = level[:, some] + prism_fields(
+                list(points), slab, np.sign(rim - reference), fields
+            )
+            for row, name in zip(total, fields, strict=True):
+                row += _plain(name, reference, points[2]) - _plain(name, rim, points[2])
+            return np.asarray(total.T @ mix.T)
+
+        def unexplained(reference: float) -> float:
+            some = slice(None, None, 1 + len(observed.values) // 5000)
+            values = np.ma.masked_invalid(observed.values[some])
+            column, spread = np.ma.array(effect(reference, some), mask=values.mask), values.std(0)
+            values, column = (
+                ((v - v.mean(0)) / spread).filled(0).ravel() for v in (values, column)
+            )
+            return float(values @ values - (values @ column) ** 2 / (column @ column or 1))
+
+        bounds = min(heights.min(), 0) - 2000, heights.max()
+        best = minimize_scalar(unexplained, bounds=bounds, options={"xatol": 0.01})
+        reference = float(best.x) if best.fun < _PLAIN_STEP * unexplained(rim) else rim
+        return reference, effect(reference, slice(None))
 
 
 def ground_heights(model: Ground, easting: Floats, northing: Floats) -> Floats:
@@ -103,16 +130,18 @@ def unit_terrain(
 ) -> xr.Dataset:
     """Return the fields for 1 kg/m³ of a terrain model in an endless plain, down to height 0."""
     effect = terrain_effect(like, dem, 1.0, fields=fields, reference=reference)
-    # A valley is missing rock inside the plain, so there the plain's own inner field is needed.
-    inside = np.maximum(reference - positions(effect)[2].variable, 0)
-    slab = 2 * np.pi * GRAVITATIONAL_CONSTANT
-    plain = {
-        "g_z": slab * SI_TO_MGAL * (reference - 2 * inside),
-        "g_zz": -2 * slab * SI_TO_EOTVOS * (inside > 0),
-    }
-    for name in plain.keys() & set(fields):
-        effect[name].data = (effect[name].variable + plain[name]).data
+    upward = positions(effect)[2].variable
+    for name in fields:
+        effect[name].data = (effect[name].variable + _plain(name, reference, upward)).data
     return effect
+
+
+def _plain(field: str, reference: float, upward: Any) -> Any:
+    """Return a field of an endless slab of 1 kg/m³, also inside it, where valleys are cut out."""
+    inside, pull = np.maximum(reference - upward, 0), 2 * np.pi * GRAVITATIONAL_CONSTANT
+    if field == "g_z":
+        return pull * SI_TO_MGAL * (reference - 2 * inside)
+    return -2 * pull * SI_TO_EOTVOS * (inside > 0) if field == "g_zz" else 0.0
 
 
 def _lowest(heights: Floats, edges: Floats, centres: Floats) -> Floats:
