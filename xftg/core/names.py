@@ -82,6 +82,7 @@ class Component(NamedTuple):
         return (self.axes, 1) if self.axes in MEASURED else field_along(self.axes, frame)
 
 
+@lru_cache(maxsize=2**16)
 def parse_component(name: Hashable) -> Component | None:
     """Find the component in a channel's or a file's name, such as `Tyx_slv` or `FSF_GDD_2p67`."""
     if name in MEASURED:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -115,8 +116,10 @@ class Lines:
 
     def samples(self) -> list[NDArray[np.intp]]:
         """Return the indices of each line's samples, in the order of `names`."""
-        order = np.argsort(self.index, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.index))[:-1])
+        runs: list[list[NDArray[np.intp]]] = [[] for _ in self.names]
+        for line, bounds in zip(self.run_line, pairwise(self.run_bounds), strict=True):
+            runs[line].append(np.arange(*bounds))
+        return [np.concatenate(parts) for parts in runs]
 
     def find(self, name: str | float) -> int:
         """Return the index of a line given by name or by number."""

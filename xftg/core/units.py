@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal
 
 from xftg.core.errors import FTGError
@@ -93,8 +94,13 @@ def _metre_symbol(word: re.Match[str]) -> str:
 
 
 def _spelling(unit: object) -> str:
+    return _reduced("" if unit is None else str(unit))
+
+
+@lru_cache(maxsize=1024)
+def _reduced(unit: str) -> str:
     """Reduce the many ways to write a unit to one: `µm s⁻²` and `um/s/s` give `um/s2`."""
-    text = unicodedata.normalize("NFKD", "" if unit is None else str(unit)).lower()
+    text = unicodedata.normalize("NFKD", unit).lower()
     text = text.replace("μ", "u").replace("−", "-")
     text = re.sub(r"[\s_]per[\s_]", "/", text.replace("⁄", "/").replace("∕", "/"))
     text = re.sub(r"[\u0300-\u036f\s_^*.·⋅()\[\]{}-](?<!-(?=\d))", "", text)

@@ -100,7 +100,7 @@ class Spectrum:
         """Sum 1 and each of `count` measures of the spectra by ring, along (..., sum, ring)."""
         sheets = self._together(inputs)
         sums = [
-            ring_sums([field.values[index] for field in sheets], measure, count)
+            ring_sums([field.data[index] for field in sheets], measure, count)
             for index in np.ndindex(sheets[0].shape)
         ]
         return _assembled(sums, sheets[0], ("sum", "ring"))
@@ -119,9 +119,7 @@ class Spectrum:
         sheets = self._together(inputs)
         scalars = [argument.set_dims(sheets[0].sizes).data for argument in arguments]
         results = [
-            combine(
-                [f.values[index] for f in sheets], response, trend, *(s[index] for s in scalars)
-            )
+            combine([f.data[index] for f in sheets], response, trend, *(s[index] for s in scalars))
             for index in np.ndindex(sheets[0].shape)
         ]
         order = max((self.grid[name].dims for name in inputs), key=len)

@@ -109,7 +109,7 @@ def _densities(grid: xr.Dataset) -> xr.Dataset:
     densities = {}
     for name in spectrum.sheets:
         sums = spectrum.ring_sums([name], _power, 1).isel(ring=np.flatnonzero(kept))
-        nodes = np.isfinite(grid[name].variable).sum(layout.dims).clip(1)
+        nodes = (abs(grid[name].variable) < np.inf).sum(layout.dims).clip(1)
         density = sums.isel(sum=1) / sums.isel(sum=0) * abs(np.prod(layout.steps)) / nodes
         attrs = labels(f"power spectral density of {name}", f"{grid[name].attrs['units']}2 m2")
         densities[name] = ((*density.dims[:-1], "wavenumber"), density.data, attrs)

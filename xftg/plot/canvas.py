@@ -1,7 +1,7 @@
 """The look that all plots share: figures, map axes, labels and colour scales."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from xftg.core.coordinates import horizontal_names, is_grid, positions
 from xftg.core.errors import FTGError
-from xftg.core.results import Data, SameData
+from xftg.core.results import Data
+
+_Shown = TypeVar("_Shown", bound=Data)
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -76,7 +78,7 @@ def axis_label(variable: xr.DataArray, name: object = None) -> str:
     return f"{text} ({unit})" if unit else text
 
 
-def thinned(data: SameData, most: int = MOST_POINTS) -> SameData:
+def thinned(data: _Shown, most: int = MOST_POINTS) -> _Shown:
     """Keep every n-th sample of a survey or node of a grid, so that it draws quickly."""
     if is_grid(data):
         dims = {d for name in horizontal_names(data).values() for d in data[name].dims}

@@ -53,9 +53,9 @@ def _noting_warnings(run: Run) -> Iterator[None]:
         warnings.simplefilter("always", FTGWarning)
         show = warnings.showwarning
 
-        def note(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        def note(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
             if not issubclass(category, FTGWarning):
-                show(message, category, *place)
+                show(message, category, *place, **more)
             elif str(message) not in run.warnings:
                 run.warnings.append(str(message))
 

@@ -46,7 +46,7 @@ def read(run: Run, paths: Sequence[Path], settings: Settings) -> None:
 
 def _settle_frame(run: Run, data: xr.Dataset, evidence: FrameEvidence) -> str | None:
     """Say how the frame is known, and return the one to apply if none was stated."""
-    used = {data[field].attrs.get("source_frame") for field in present(data, FIELDS)} - {None}
+    used = {data[field].attrs.get("source_frame", "") for field in present(data, FIELDS)} - {""}
     found = evidence.frame
     if not used:
         if found not in (None, "END"):
