@@ -1,7 +1,7 @@
 """Full tensor gravity gradiometry for xarray.
 
-Importing xftg gives every Dataset and DataArray the `.ftg` accessor. Each of its methods is also a
-function here: ``survey.ftg.crossover()`` is ``xftg.crossover(survey)``.
+Importing xftg gives every Dataset and DataArray the `.ftg` accessor. Each method but `plot` is also
+a function here: ``survey.ftg.crossover()`` is ``xftg.crossover(survey)``.
 """
 
 from importlib import import_module
@@ -11,7 +11,7 @@ from xftg.accessor import FTGAccessor
 from xftg.core.errors import FrameWarning, FTGError, FTGWarning
 
 if TYPE_CHECKING:
-    from xftg import forward, plot, synthetic
+    from xftg import forward, synthetic
     from xftg.core.standard import standardize, to_frame
     from xftg.core.summary import summary
     from xftg.core.survey import line
@@ -88,7 +88,6 @@ __all__ = [
     "open_survey",
     "outlines",
     "peak_count",
-    "plot",
     "predict",
     "project",
     "radial_psd",
@@ -117,7 +116,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         """Import on first use: SciPy, Numba and matplotlib take longer than xarray itself."""
-        if name in ("forward", "plot", "synthetic"):
+        if name in ("forward", "synthetic"):
             return import_module(f"xftg.{name}")
         if name in ("open_grid", "open_survey"):
             return getattr(import_module("xftg.io.opening"), name)

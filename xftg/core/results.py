@@ -18,6 +18,8 @@ _Result = TypeVar("_Result")
 KIND = "ftg_kind"
 """Attribute that says what a result is (`"crossovers"`, `"euler"`, ...) when it is not a field."""
 
+_HOMES = {"xftg.synthetic": "xftg.synthetic", "xftg.forward.bodies": "xftg.forward"}
+"""Where users find the functions that are not in `xftg` itself."""
 _ALWAYS_CARRIED = ("crs", "title")
 _NEVER_CARRIED = ("ftg_frame", "history")
 
@@ -54,6 +56,9 @@ def recorded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
     The input is the first argument. Standard variables that lack `units` and `long_name` get them.
     """
     parameters = signature(function)
+    home = next(
+        (_HOMES[start] for start in _HOMES if function.__module__.startswith(start)), "xftg"
+    )
 
     @functools.wraps(function)
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
@@ -63,7 +68,7 @@ def recorded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
         given = list(parameters.bind(*args, **kwargs).arguments.items())
         source = given.pop(0)[1] if given and isinstance(given[0][1], Data) else None
         call = ", ".join(f"{name}={_brief(value)}" for name, value in given)
-        return cast(_Result, _finish(result, source, f"xftg.{function.__name__}({call})"))
+        return cast(_Result, _finish(result, source, f"{home}.{function.__name__}({call})"))
 
     return wrapper
 

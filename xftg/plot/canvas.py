@@ -1,14 +1,14 @@
 """The look that all plots share: figures, map axes, labels and colour scales."""
 
 import math
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LightSource, Normalize
+from matplotlib.colors import LightSource
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
@@ -82,8 +82,10 @@ def thinned(data: _Shown, most: int = MOST_POINTS) -> _Shown:
     """Keep every n-th sample of a survey or node of a grid, so that it draws quickly."""
     if is_grid(data):
         dims = {d for name in horizontal_names(data).values() for d in data[name].dims}
-        return data.thin({d: math.ceil(data.sizes[d] / MOST_NODES) for d in dims})
-    return data.thin({d: max(1, math.ceil(size / most)) for d, size in data.sizes.items()})
+        strides = {d: math.ceil(data.sizes[d] / MOST_NODES) for d in dims}
+    else:
+        strides = {d: max(1, math.ceil(size / most)) for d, size in data.sizes.items()}
+    return cast(_Shown, data.thin(strides))
 
 
 def map_positions(data: Data) -> tuple[xr.DataArray, xr.DataArray]:
@@ -160,7 +162,7 @@ def draw_map(
     style = ({"cmap": scale["cmap"]} if "norm" in style else scale) | style
     drawn: ScalarMappable
     if values.ndim == 1:
-        size = float(np.clip(40_000 / max(values.size, 1), 2, 30))
+        size = float(np.clip(200_000 / max(values.size, 1), 4, 40))
         style = {"s": size, "lw": 0} | style
         drawn = ax.scatter(east, north, c=numbers, rasterized=True, **style)
     else:
@@ -181,5 +183,5 @@ def _draw_shading(ax: Axes, east: NDArray[Any], north: NDArray[Any], numbers: ND
     normal = np.stack([-gradient[1], -gradient[0], np.ones_like(numbers)], axis=-1)
     brightness = normal @ light.direction / np.linalg.norm(normal, axis=-1)
     shadow = np.zeros((*numbers.shape, 4))
-    shadow[..., 3] = 0.55 * np.nan_to_num(Normalize(0, 0.9, clip=True)(0.9 - brightness))
+    shadow[..., 3] = 0.6 * np.nan_to_num(np.clip(1 - brightness / light.direction[2], 0, 1))
     ax.pcolormesh(east, north, shadow, shading="nearest", rasterized=True)

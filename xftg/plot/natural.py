@@ -34,7 +34,7 @@ def _choose(data: Data) -> Callable[..., Any]:
     kind = data.attrs.get(KIND)
     if isinstance(data, xr.Dataset) and kind is None and len(data) == 1:
         kind = next(iter(data.values())).attrs.get(KIND)  # a DataArray, back from a file
-    if kind == "euler":
+    if kind == "euler" and isinstance(data, xr.Dataset):
         return euler.euler_section if is_one_line(data) else euler.euler_map
     if kind in _BY_KIND:
         return _BY_KIND[kind]
