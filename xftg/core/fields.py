@@ -20,7 +20,15 @@ SI_TO_MGAL = 1e5
 SI_TO_EOTVOS = 1e9
 EOTVOS_TO_MGAL_PER_M = SI_TO_MGAL / SI_TO_EOTVOS
 
-_DIRECTION = {"e": "east", "n": "north", "z": "down"}
+_DIRECTION = {"e": "east", "n": "north", "z": "vertical"}
+
+
+def _gradient(first: str, second: str) -> str:
+    """Name g_ez the east gradient of vertical gravity, and g_zz the vertical gravity gradient."""
+    if first == second == "z":
+        return "vertical gravity gradient"
+    return f"{_DIRECTION[first]} gradient of {_DIRECTION[second]} gravity"
+
 
 _ATTRS: dict[str, dict[str, str]] = {
     "easting": {"long_name": "easting", "units": "m", "standard_name": "projection_x_coordinate"},
@@ -36,11 +44,8 @@ _ATTRS: dict[str, dict[str, str]] = {
     "source_upward": {"long_name": "source height", "units": "m"},
     "depth": {"long_name": "depth below the observations", "units": "m"},
     "g_uv": {"long_name": "curvature gradient (g_nn - g_ee)/2", "units": "Eotvos"},
-    **{f: {"long_name": f"gravity, {_DIRECTION[f[2]]}", "units": "mGal"} for f in GRAVITY},
-    **{
-        f: {"long_name": f"gradient, {_DIRECTION[f[2]]}-{_DIRECTION[f[3]]}", "units": "Eotvos"}
-        for f in TENSOR
-    },
+    **{f: {"long_name": f"{_DIRECTION[f[2]]} gravity", "units": "mGal"} for f in GRAVITY},
+    **{f: {"long_name": _gradient(f[2], f[3]), "units": "Eotvos"} for f in TENSOR},
     **{f: {"long_name": f"in-line channel {f[-1]}", "units": "Eotvos"} for f in INLINE},
     **{f: {"long_name": f"cross channel {f[-1]}", "units": "Eotvos"} for f in CROSS},
 }

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from xftg.core.components import missing, present
+from xftg.core.components import missing, numeric_channels, present
 from xftg.core.errors import FTGError
 from xftg.core.fields import field_names
 from xftg.core.grid import GridLayout
@@ -25,6 +25,7 @@ _SMOOTHING_RINGS = 1.5
 def radial_psd(grid: Data) -> xr.Dataset:
     """Return each field's radially averaged power spectral density, along `wavenumber`.
 
+    If no variable is a field, as in ``Dataset({"fft": a, "layer": b})``, each gets a spectrum.
     A plane is removed, holes are filled and the edges are faded first. The density is in the
     field's unit squared times m², so white noise of variance v has the level v × the cell's area.
     `wavenumber` is in radians a metre, up to the Nyquist wavenumber; `wavelength` is in metres.
@@ -38,7 +39,9 @@ def radial_psd(grid: Data) -> xr.Dataset:
     4e+02
     """
     standard = as_standard(grid)
-    if not (fields := present(standard)):
+    if not (
+        fields := present(standard) or numeric_channels(standard, *GridLayout.of(standard).dims)
+    ):
         raise missing(standard, "g_z or gradients", "radial_psd()")
     return _densities(standard[list(fields)]).assign_attrs({KIND: "psd"})
 
@@ -111,7 +114,8 @@ def _densities(grid: xr.Dataset) -> xr.Dataset:
         sums = spectrum.ring_sums([name], _power, 1).isel(ring=np.flatnonzero(kept))
         nodes = (abs(grid[name].variable) < np.inf).sum(layout.dims).clip(1)
         density = sums.isel(sum=1) / sums.isel(sum=0) * abs(np.prod(layout.steps)) / nodes
-        attrs = labels(f"power spectral density of {name}", f"{grid[name].attrs['units']}2 m2")
+        unit = grid[name].attrs.get("units")
+        attrs = labels(f"power spectral density of {name}", f"{unit}2 m2" if unit else "m2")
         densities[name] = ((*density.dims[:-1], "wavenumber"), density.data, attrs)
     coords = {
         **{name: c for name, c in grid.coords.items() if not set(c.dims) & set(layout.dims)},

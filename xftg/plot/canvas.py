@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LightSource
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
@@ -48,9 +49,8 @@ def panels(
     """
     if ax is None:
         size = (size[0] * columns, size[1] * rows)
-        return plt.subplots(
-            rows, columns, figsize=size, layout="constrained", squeeze=False, **shared
-        )[1]
+        figure = plt.figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.1))
+        return np.asarray(figure.subplots(rows, columns, squeeze=False, **shared))
     given = np.ravel(np.asarray(ax, dtype=object))
     if given.size == rows * columns:
         return given.reshape(rows, columns)
@@ -123,7 +123,7 @@ def colour_scale(values: ArrayLike, *, signed: bool | None = None) -> dict[str, 
     finite = finite[np.isfinite(finite)]
     if finite.size == 0:
         return {"cmap": "viridis", "vmin": 0.0, "vmax": 1.0}
-    low, high = np.percentile(finite, [0.5, 99.5])
+    low, high = np.percentile(finite, [0.1, 99.9])
     if low == high:  # isolated peaks on a flat background
         low, high = finite.min(), finite.max()
     if signed or (signed is None and low < 0 < high):
@@ -133,8 +133,12 @@ def colour_scale(values: ArrayLike, *, signed: bool | None = None) -> dict[str, 
 
 
 def colour_bar(ax: Axes, mappable: ScalarMappable, label: str) -> None:
-    """Put a colour bar of the axes' own height beside them."""
-    ax.figure.colorbar(mappable, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    """Put a colour bar of the axes' own height beside them, pointed where values pass it."""
+    values, (low, high) = mappable.get_array(), mappable.get_clim()
+    drawn = np.ma.masked_invalid([] if values is None else values).compressed()
+    under, over = (drawn < low).any(), (drawn > high).any()
+    extend = "both" if under and over else "min" if under else "max" if over else "neither"
+    ax.figure.colorbar(mappable, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, extend=extend)
 
 
 def draw_map(
@@ -158,6 +162,8 @@ def draw_map(
             axis.broadcast_like(values).transpose(*values.dims) for axis in (east, north)
         )
     numbers = values.to_numpy()
+    if signed is None and (style.get("vmin") or 0) < 0 < (style.get("vmax") or 0):
+        signed = True
     scale = colour_scale(numbers, signed=signed)
     style = ({"cmap": scale["cmap"]} if "norm" in style else scale) | style
     drawn: ScalarMappable

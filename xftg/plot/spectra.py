@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from xftg.core.errors import FTGError
 from xftg.core.results import KIND, Data
@@ -41,6 +42,8 @@ def resolution(data: xr.Dataset, *, ax: Axes | None = None, label: str | None = 
         raise FTGError("plot.resolution() draws the result of .ftg.resolution(truth).")
     ax = one_axes(ax, _SIZE)
     earlier = sum(line.get_gid() == "resolution" for line in ax.lines)
+    for level, dashes in zip(ERROR_LEVELS, ("--", ":"), strict=True) if not earlier else ():
+        ax.axhline(1 / level, color=GREY, ls=dashes, lw=1, label=f"{level:.0%} error")
     colour = COLOURS[earlier % len(COLOURS)] if label else BLUE
     useful = [float(data[f"resolution_{100 * level:.0f}"]) for level in ERROR_LEVELS]
     found = f"{useful[0]:,.0f} m at 50%" if math.isfinite(useful[0]) else "never under 50%"
@@ -50,8 +53,6 @@ def resolution(data: xr.Dataset, *, ax: Axes | None = None, label: str | None = 
         data.wavelength, data.smoothed_signal_to_error, c=colour, label=name, gid="resolution"
     )
     ax.plot(useful, 1 / np.array(ERROR_LEVELS), "o", color=colour if label else RED, ms=5)
-    for level, dashes in zip(ERROR_LEVELS, ("--", ":"), strict=True) if not earlier else ():
-        ax.axhline(1 / level, color=GREY, ls=dashes, lw=1, label=f"{level:.0%} error")
     ax.set(ylabel="signal power / error power", title="Signal-to-error spectrum")
     return _against_wavelength(ax)
 
@@ -59,6 +60,9 @@ def resolution(data: xr.Dataset, *, ax: Axes | None = None, label: str | None = 
 def _against_wavelength(ax: Axes) -> Axes:
     ax.set_xlabel("wavelength (m)")
     ax.xaxis.set_inverted(True)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.xaxis.set_minor_formatter("")
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")
     return ax
