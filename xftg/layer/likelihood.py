@@ -138,7 +138,7 @@ class Likelihood:
                 by_white += streaks
                 by_streak += streaks @ model.white
                 by_length += np.einsum("pcab,ab->pc", own, along * lag) @ model.white
-        amplitude = max(squares, 1e-300)
+        amplitude = max(squares, 1e-30)
         both = np.array([0.5, -0.5 / amplitude])
         floors = np.reshape([each.floor - model.floor for each in shifted], (-1, channels))
         return Slopes(

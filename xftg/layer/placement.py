@@ -47,7 +47,7 @@ class Placement:
 
         The likeliest layer tends to cut through the real sources, and then rings at the edges.
         """
-        return max(0.55 * likeliest, self.observed.extent.max() / 20, self.lifts[0], self.rise)
+        return max(0.4 * likeliest, self.observed.extent.max() / 20, self.lifts[0], self.rise)
 
     def spacing(self, lift: float) -> float:
         """Return the distance between sources."""

@@ -28,6 +28,8 @@ from xftg.layer.sources import Sources
 
 _PADDING_DEPTHS = 10.0
 _PADDING_SHARE = 0.15
+_THICKNESS_SHARE = 1 / 15
+"""Thick prisms carry deep bodies' long wavelengths across wide lines; thin ones cannot."""
 _PLAIN_STEP = 0.7
 """A step at the rim counts if it leaves under this share of the variance that a level rim does."""
 
@@ -51,7 +53,8 @@ class TerrainPlacement(Placement):
         easting, northing = self._axes(cell, padding)
         top = _lowest(_lowest(self.model.heights, edges[1], northing).T, edges[0], easting).T
         top = np.ascontiguousarray(top) - cell / 100
-        base = top.min() - cell if depth is None else upward.mean() - depth
+        thickness = max(cell, _THICKNESS_SHARE * observed.extent.max())
+        base = top.min() - thickness if depth is None else upward.mean() - depth
         if base >= top.min():
             raise FTGError(
                 f"With terrain, depth is that of the prisms' base, and {depth:g} m under the mean "

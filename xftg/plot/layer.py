@@ -58,5 +58,5 @@ def l_curve(curve: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.legend(title="damping", loc="upper right")
     title = "L-curve" if np.isfinite(curve["knee"]) else "L-curve, with no clear knee"
     ax.set(xlabel="RMS misfit / noise", ylabel="model norm", title=title)
-    ax.margins(0.12)
+    ax.margins(0.18)
     return ax
