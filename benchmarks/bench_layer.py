@@ -62,7 +62,7 @@ def against(job, target, data, like, model, options, peer, name):
     with_harmonica(peer(), few, few)  # compiles
     theirs, peer_seconds, _ = measure(lambda: with_harmonica(peer(), data, like), 1, warm=False)
     errors = error(values, truth), error(theirs, truth)
-    job += f" (error {errors[0]:.4f} mGal, peer's {errors[1]:.4f})"
+    job += f" (error {errors[0]:.5f} mGal, peer's {errors[1]:.5f})"
     row = faster(job, seconds, peer_seconds, name, target, floor=bare_ffts(layer), memory=memory)
     row.met = row.met and errors[0] <= errors[1]
     return row
@@ -80,7 +80,7 @@ def layer_grid():
         xftg.synthetic.add_noise(clean, 0.02, seed=0),
         clean,
         model,
-        {"depth": 600, "damping": 1e-5, "smoothness": 2},
+        {"depth": 550, "damping": 1.5e-3},
         lambda: harmonica.EquivalentSources(depth=PEER_DEPTH, damping=PEER_DAMPING),
         "Harmonica EquivalentSources",
     )

@@ -161,7 +161,7 @@ class Whitener:
             len(white),
             least=self._least,
         )
-        return np.bincount(self._data.ravel() + 1, spread.ravel(), self._size + 1)[1:]
+        return np.asarray(np.bincount(self._data.ravel() + 1, spread.ravel(), self._size + 1)[1:])
 
     def times(self, columns: sparse.csr_array) -> sparse.csr_array:
         """Return U @ columns."""

@@ -152,7 +152,7 @@ class Convolution:
             for size, corner, start in zip(self._size, self.corner, self._start, strict=True)
         )
         cell, radius = self.sources.spacing, np.hypot(rows[:, None], columns)
-        close = np.nonzero(radius < self.reach)
+        close = radius < self.reach
         share = self.far_share(radius[close])
         prefilter = 1 / np.outer(
             _spline_gain(fft.fftfreq(rows.size)), _spline_gain(fft.rfftfreq(columns.size))
@@ -160,7 +160,7 @@ class Convolution:
         for top in self._tops.heights:
             table = self.response(cell * columns, cell * rows[:, None], height, top)
             # In the hole a level may pass right through a source.
-            table[:, *close] = np.where(share > 0, table[:, *close], 0) * share
+            table[:, close] = np.where(share > 0, table[:, close], 0) * share
             spectrum = fft.rfft2(table, workers=thread_count())
             spectrum *= prefilter
             yield spectrum

@@ -140,7 +140,7 @@ class _Search:
     def run(self, earlier: Floats | None) -> Floats:
         """Return the most likely vector, starting from that of any earlier search."""
         start = self._first if earlier is None else np.append(0, earlier[1:])
-        start = np.clip(start, *np.transpose(self._bounds))
+        start = np.clip(start, *np.array(self._bounds).T)
         options = {"maxfun": 50, "maxiter": 40, "ftol": 0, "gtol": 3e-3, "maxls": 6}
         found = minimize(self._objective, start, jac=True, bounds=self._bounds, options=options)
         return np.asarray(found.x)

@@ -160,7 +160,8 @@ def _measured(data: xr.Dataset, layer: xr.Dataset) -> xr.Variable:
     """Flag the points that have a position and a value."""
     placed = np.isfinite(sum(axis.variable for axis in xr.broadcast(*positions(data))))
     valued = sum(np.isfinite(data[name].variable) for name in _channels(data, layer))
-    return xr.Variable.compute(placed & (valued > 0))
+    measured: Any = placed & (valued > 0)
+    return measured.compute()
 
 
 def _on_nodes(

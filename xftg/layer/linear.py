@@ -64,7 +64,7 @@ def _interpolated(places: Floats, channels: Floats, nodes: Nodes) -> Floats:
         known = finite[rows[0]]
         if known.sum() < 3:
             continue
-        table = np.column_stack([places[known] - origin, channels[np.ix_(rows, known)].T])
+        table = np.column_stack([places[known] - origin, channels[rows][:, known].T])
         # Repeated positions are averaged; so is a large survey's detail that no node can hold.
         cell = nodes.spacing / (2 if len(table) > _MOST_TRIANGULATED else 1000)
         table = cell_means(table[:, :2], table, cell)
@@ -76,5 +76,5 @@ def _interpolated(places: Floats, channels: Floats, nodes: Nodes) -> Floats:
             continue
         near = nodes.near(places[known])
         values = LinearNDInterpolator(mesh, table[:, 2:])(nodes.places[near] - origin)
-        result[np.ix_(rows, near)] = values.T
+        result[np.ix_(np.array(rows), np.flatnonzero(near))] = values.T
     return result

@@ -58,8 +58,8 @@ class Observations:
 
         points = np.array([column(axis) for axis in axes], np.float64)
         values = np.stack([column(data[name]) for name in names], axis=1, dtype=np.float64)
-        values[~np.isfinite(values) | ~np.isfinite(points).all(axis=0)[:, None]] = np.nan
-        filled = ~np.isnan(values).all(axis=0)
+        values[~np.isfinite(values) | ~np.isfinite(points.sum(axis=0))[:, None]] = np.nan
+        filled = np.count_nonzero(~np.isnan(values), axis=0) > 0
         if wanted and not filled.all():
             empty = ", ".join(np.array(names)[~filled])
             raise FTGError(f"using names {empty}, which has no value at any point with a position.")

@@ -7,7 +7,7 @@ closed form. It only steers the solver and the automatic choices; the fit uses t
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -17,7 +17,7 @@ from scipy.special import gamma, gammainc, gammaincc
 from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, GRAVITY, SI_TO_EOTVOS, SI_TO_MGAL
 from xftg.forward.blocks import Floats
 
-FAST = {"nogil": True, "cache": True, "fastmath": True, "error_model": "numpy"}
+FAST: dict[str, Any] = {"nogil": True, "cache": True, "fastmath": True, "error_model": "numpy"}
 
 _ORDERS = 5
 _HARMONICS = 2 * _ORDERS
@@ -92,7 +92,7 @@ class Prior:
         below, size = place.astype(np.intp), int(place.max()) + 2
         shares = np.bincount(below, weights * (1 + below - place), size)
         shares += np.bincount(below + 1, weights * (place - below), size)
-        return (near * (3.0 ** np.arange(size) - 1))[shares > 0], shares[shares > 0]
+        return (near * (3.0 ** np.arange(size) - 1))[shares > 0], np.asarray(shares[shares > 0])
 
 
 def _orders(mix: Floats) -> NDArray[np.int64]:

@@ -99,7 +99,7 @@ class Layer:
         steps = [
             np.ptp(a) / (a.size - 1) if a.size > 1 and is_evenly_spaced(a) else np.nan for a in axes
         ]
-        if not np.isclose(*steps, rtol=1e-6):
+        if not np.isclose(steps[0], steps[1], rtol=1e-6):
             raise FTGError("The layer's sources are not on a square lattice. Use the whole layer.")
         layer = layer.sortby(list(_LATTICE))
         strengths = layer["density_contrast" if "density_contrast" in layer else "mass"].variable

@@ -119,7 +119,9 @@ class TerrainPlacement(Placement):
         bounds = min(heights.min(), 0) - 2000, heights.max()
         best = minimize_scalar(unexplained, bounds=bounds, options={"xatol": 0.01})
         reference = float(best.x) if best.fun < _PLAIN_STEP * unexplained(rim) else rim
-        return reference, effect(reference, slice(None))
+        # A level plain says nothing of its density, and rounding must not seem to.
+        shaped = np.ptp(heights) > 0 or reference != rim
+        return reference, shaped * effect(reference, slice(None))
 
 
 def ground_heights(model: Ground, easting: Floats, northing: Floats) -> Floats:
