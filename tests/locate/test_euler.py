@@ -113,6 +113,25 @@ def test_point_mass_from_any_line(heading, aside):
     np.testing.assert_allclose(solutions.depth.dropna("point"), 300, atol=0.01)
 
 
+@pytest.mark.parametrize("aside", [1e-5, 1e-3])
+def test_a_hair_beside_the_source_is_as_good_as_above_it(aside):
+    solutions = over_mass(track(37, aside, size=5001, spacing=1.0)).ftg.euler(1001)
+    assert solutions.depth.count() == 4001
+    assert error(solutions).max() < 0.01
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_index_from_a_straight_line_beside_the_source(dtype):
+    data = over_mass(track(33, 40)).astype(dtype)
+    whole = data.ftg.euler(101, "auto").isel(point=slice(350, 450))
+    assert error(whole).max(skipna=False) < 0.01
+    np.testing.assert_allclose(whole.structural_index, 2, atol=1e-4)
+    # Under the line, a point mass at depth z and distance r has depth r²/z and index 3 - r²/z².
+    part = data[["g_z", *ROWS["g_z"]]].ftg.euler(101, "auto").isel(point=slice(350, 450))
+    np.testing.assert_allclose(part.depth, (300**2 + 40**2) / 300, atol=0.01)
+    np.testing.assert_allclose(part.structural_index, 2 - (40 / 300) ** 2, atol=1e-4)
+
+
 def test_float32_line_right_above_the_source():
     solutions = over_mass(track(33)).astype("float32").ftg.euler(201)
     assert error(solutions)[300:500].max(skipna=False) < 0.01
@@ -133,6 +152,7 @@ def test_point_mass_under_a_grid_with_a_base_level(options):
 @pytest.mark.parametrize("tensor", [False, True])
 def test_equals_least_squares(index, tensor):
     equations = tuple(ROWS) if tensor else ("g_z",)
+    on_line = tuple(ROWS) if index == "auto" else equations
     line, grid = noisy(over_mass(track(20, 90, wobble=15))), noisy(over_mass(area()))
     along, across = (
         line.ftg.euler(61, index, tensor=tensor),
@@ -141,7 +161,7 @@ def test_equals_least_squares(index, tensor):
     for i in (30, 90, 91, 400, 770):
         assert_solution(
             along.isel(point=i),
-            least_squares(line.isel(point=slice(i - 30, i + 31)), index, equations),
+            least_squares(line.isel(point=slice(i - 30, i + 31)), index, on_line),
         )
     for i, j in ((4, 4), (12, 13), (23, 30), (42, 56)):
         window = grid.isel(northing=slice(i - 4, i + 5), easting=slice(j - 4, j + 5))

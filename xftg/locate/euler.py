@@ -66,6 +66,7 @@ def euler(
     structural_index : float or "auto"
         `n`: 2 for a compact body, 1 for a pipe or a cylinder, 0 for a thin dyke or the edge of a
         sill; any number is taken. "auto" estimates it in each window, which needs clean data.
+        On lines, "auto" implies `tensor` if the tensor is complete, and `profile` if it is not.
     step : int
         Solve at every `step`-th sample or node.
     profile : bool
@@ -94,9 +95,14 @@ def euler(
     """
     require_choice((False, True), profile=profile, tensor=tensor)
     index = _index(structural_index)
+    # Seen from a straight line, g_z's equation cannot tell the index from the source's side.
+    sideless = math.isnan(index) and not (tensor or profile or is_grid(as_standard(data, uses=())))
+    data = as_standard(data, uses=fields_of(GRAVITY if tensor or sideless else ("g_z",)))
+    if sideless:
+        tensor = len(present(with_derived(data, TENSOR), TENSOR)) == len(TENSOR)
+        profile = not tensor
     equations = GRAVITY if tensor else ("g_z",)
     wanted = fields_of(equations)
-    data = as_standard(data, uses=wanted)
     gridded = is_grid(data)
     # A window needs more samples than there are unknowns, or nothing is known of the error.
     require_whole(3 if gridded else 5 + math.isnan(index), window=window)

@@ -16,6 +16,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from xftg.locate.small_matrices import (
+    LEVEL,
     SINGULAR,
     Matrix,
     Vector,
@@ -58,6 +59,8 @@ _UU, _UV, _VV, _UW, _VW, _WW, _UF, _VF, _WF, _FF, _UB, _VB, _WB, _FB, _BB = rang
 _COMPACT = 0.75
 """The least structural index of a body that the gradient points at. Edges have lower ones."""
 _EPSILON = float(np.finfo(np.float64).eps)
+_ROUNDING = 300 * _EPSILON
+"""Relative error of a window's sums of products."""
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -271,6 +274,8 @@ def _solve(
         variance = plus(variance, 1 / unique, squares(transposed_times(back, lean)))
         rank += 1
     offset = transposed_times(back, whitened)
+    if not (planar or down):
+        offset = _without_rounding(offset, root[2], back[2], m)
     residual = max(residual, _EPSILON * m[_BB])
     scatter = residual / (fields.shape[0] * (count - 1) - rank)
     constant = (
@@ -302,6 +307,21 @@ def _solve(
         math.sqrt(dot(nearest, nearest) / power) if covered else 0.0,
         0.0 if planar or down or index < _COMPACT else _swing(along, towards, nearest),
     )
+
+
+@in_kernel
+def _without_rounding(offset: Vector, axis: Vector, weakest: Vector, m: Floats) -> Vector:
+    """Drop an offset's part along the weakest direction, if that is level and the part is rounding.
+
+    A line that passes within a hair of a source only just fixes its side. `axis` is that direction
+    in the frame of the moments `m`, and `weakest` on the map.
+    """
+    length = dot(weakest, weakest)
+    summed = m[_BB] * dot(squares(axis), (m[_UU], m[_VV], m[_WW]))
+    part = dot(offset, weakest) / length
+    if part**2 < _ROUNDING**2 * summed and weakest[2] ** 2 < LEVEL**2 * length:
+        return plus(offset, -part, weakest)
+    return offset
 
 
 @in_kernel

@@ -10,7 +10,7 @@ Matrix = tuple[Vector, Vector, Vector]
 
 SINGULAR = 1e-11
 """Share of a sum of squares below which what is left of it is lost in rounding."""
-_LEVEL = 1e-3
+LEVEL = 1e-3
 """Greatest dip of a lost direction that still leaves the depth determined."""
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 _ZERO = (0.0, 0.0, 0.0)
@@ -77,7 +77,7 @@ def inverse_root(normal: Matrix, vertical: Vector, floor: float) -> tuple[Matrix
     second = _scaled(normal, second, floor)
     lost = _without(normal, third, second)
     third = _scaled(normal, lost, floor)
-    if not math.isnan(third[0]) or abs(dot(_unit(lost), vertical)) > _LEVEL:
+    if not math.isnan(third[0]) or abs(dot(_unit(lost), vertical)) > LEVEL:
         return (first, second, third), 3
     # Over a long body, or on a line right above a source, one horizontal direction is free.
     lost = _unit(lost)
