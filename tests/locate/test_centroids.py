@@ -147,3 +147,11 @@ def test_redencao_is_a_light_body_inside_its_outcrop(data_dir):
     found = table.set_index(["northing", "easting"]).to_xarray().ftg.centroids()
     assert found.sign[0] == -1
     assert Path(np.loadtxt(folder / "outcrop.xyz")[:, ::-1]).contains_point(places(found)[0])
+
+
+def test_a_deep_body_is_placed_by_its_whole_anomaly():
+    grid = xftg.synthetic.grid((0, 4000, 0, 4000), 100)
+    clean = xftg.forward.points(grid, (2030, 1980, -800), 1e11, TENSOR)
+    noisy = (xftg.synthetic.add_noise(clean, 1.0, seed=seed) for seed in range(8))
+    errors = [misses(one.ftg.centroids().head(source=1), [[2030, 1980]]) for one in noisy]
+    assert np.sqrt(np.mean(np.square(errors))) < 5

@@ -157,3 +157,13 @@ def test_redencao_is_a_light_body_inside_its_outcrop(data_dir, window, index):
     outcrop = Path(np.loadtxt(data_dir / "surveys/redencao/outcrop.xyz"))
     assert outcrop.contains_point((first.source_northing.item(), first.source_easting.item()))
     assert first.sign == -1
+
+
+def test_each_layer_has_its_own_sources():
+    grid = synthetic.grid((0, 2000, 0, 2000), 50)
+    dense = xftg.forward.points(grid, (1000, 1000, -300), 1e9)
+    runs = xr.concat([dense, -dense, 0 * dense], "run").assign_coords(run=["a", "b", "c"])
+    found = runs.ftg.euler(9).ftg.cluster()
+    assert (found.depth.dims, list(found.run.values)) == (("run", "source"), ["a", "b", "c"])
+    np.testing.assert_array_equal(found.sign, [[1], [-1], [np.nan]])
+    np.testing.assert_allclose(found.depth, [[300], [300], [np.nan]])

@@ -95,7 +95,8 @@ def test_bad_input():
         (sphere, {"near": 12}, "near must be"),
         (sphere, {"window": 2}, "at least 5"),
         (sphere, {"window": 41}, "does not fit"),
-        (sphere.expand_dims(run=2), {}, "one value of run"),
+        (sphere.expand_dims(run=[]), {}, "'run' is empty"),
+        (sphere.isel(easting=slice(4)), {}, "5 or more nodes"),
         (0 * sphere, {}, "no anomaly"),
         (sphere * np.nan, {}, "no anomaly"),
         (holed, {}, "without a gap or a NaN"),
@@ -103,3 +104,29 @@ def test_bad_input():
     ):
         with pytest.raises(FTGError, match=message):
             data.ftg.depth_index(**options)
+
+
+def test_other_dimensions_are_kept(tmp_path):
+    runs = xr.concat([synthetic.elawadi_sphere(fields=None)] * 2, "run").assign_coords(run=[7, 8])
+    runs = runs.assign(g_z=runs.g_z + runs.run)
+    found = runs.ftg.depth_index()
+    found.to_netcdf(tmp_path / "runs.nc")
+    assert found.slope.dims == ("run", "observation")
+    np.testing.assert_allclose(found.base_level, found.run)
+    np.testing.assert_allclose(found.depth, 6)
+    with pytest.raises(FTGError, match="one value of run"):
+        found.ftg.plot.depth_index()
+
+
+def test_infinity_is_a_hole():
+    sphere = synthetic.elawadi_sphere(fields=None)
+    sphere["g_zz"][0, 0] = np.inf
+    assert_source(sphere.ftg.depth_index(), 12, 12, 6, 2)
+
+
+def test_a_long_body_stays_on_the_grid():
+    axis = np.arange(61) * 50.0
+    g_z = np.tile(300 / ((axis - 1500) ** 2 + 300**2), (61, 1))
+    grid = xr.DataArray(g_z, {"northing": axis, "easting": axis})
+    found = grid.ftg.depth_index()
+    assert_source(found, 1500, found.source_northing.clip(0, 3000), 300, 1)

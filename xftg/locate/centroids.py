@@ -12,8 +12,10 @@ from xftg.core.results import KIND, Data, labels, recorded
 from xftg.core.standard import as_standard
 from xftg.locate.centroid_kernels import COLUMN, DEPTH, FALL, G_ZZ, ROW, foci, ring_margin
 from xftg.locate.interference import Foci, bodies
+from xftg.locate.layers import by_layer
+from xftg.locate.mass_fit import fitted_places
 from xftg.locate.scanning import scan
-from xftg.locate.tensor_input import single_maps, stacked_tables, tensor_of
+from xftg.locate.tensor_input import tensor_of
 
 _LABELS = {
     "strength": labels("magnitude of g_zz over the source", "Eotvos"),
@@ -29,7 +31,7 @@ def centroids(grid: Data) -> xr.Dataset:
     Positions lie between nodes. The ghosts in the gaps between bodies are dropped, and the pull of
     neighbouring bodies on each other is taken out. Every bump of noise is a small body too, so
     `denoise()` first and read the list from the top. A grid with only g_z, or only Falcon's pair,
-    gets its tensor by FFT. Dask input is read once, chunk by chunk.
+    gets its tensor by FFT. Dask input is read chunk by chunk, then again around the strongest.
 
     Returns
     -------
@@ -51,8 +53,8 @@ def centroids(grid: Data) -> xr.Dataset:
     grid = as_standard(grid, uses=TENSOR)
     layout = GridLayout.of(grid)
     tensor = tensor_of(grid, "centroids()")
-    tables = [sources_in(one, layout) for one in single_maps(tensor, layout)]
-    return stacked_tables(tables, tensor, layout).assign_attrs({KIND: "sources"})
+    found = by_layer(partial(sources_in, layout=layout), tensor, layout.dims)
+    return found.assign_attrs({KIND: "sources"})
 
 
 def sources_in(tensor: xr.Dataset, layout: GridLayout) -> xr.Dataset:
@@ -63,16 +65,18 @@ def sources_in(tensor: xr.Dataset, layout: GridLayout) -> xr.Dataset:
     # From the first node, so that UTM coordinates cost no digits.
     offsets = seen[:, [COLUMN, ROW]] * steps
     found = bodies(Foci(offsets, seen[:, DEPTH], seen[:, G_ZZ], seen[:, FALL] < 1), max(abs(steps)))
+    upward = positions(tensor)[2].variable
+    place = fitted_places(found, [*arrays, upward.set_dims(tensor["g_zz"].sizes).data], steps)
 
-    column, row = np.clip(np.round(found.place / steps), 0, np.array(layout.shape)[::-1] - 1).T
+    column, row = np.clip(np.round(place / steps), 0, np.array(layout.shape)[::-1] - 1).T
     nearest = {
         dim: xr.Variable("source", index.astype(int))
         for dim, index in zip(layout.dims, (row, column), strict=True)
     }
-    height = positions(tensor)[2].variable.isel(nearest, missing_dims="ignore").to_numpy()
+    height = upward.isel(nearest, missing_dims="ignore").to_numpy()
     columns = {
-        "source_easting": layout.easting[0] + found.place[:, 0],
-        "source_northing": layout.northing[0] + found.place[:, 1],
+        "source_easting": layout.easting[0] + place[:, 0],
+        "source_northing": layout.northing[0] + place[:, 1],
         "source_upward": height - found.depth,
         "depth": found.depth,
         "strength": np.abs(found.g_zz),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from xftg.core.coordinates import positions
 from xftg.core.results import KIND, labels, recorded
+from xftg.locate.layers import by_layer
 from xftg.locate.lumps import cells_of, lumps_of, sources_of
 from xftg.locate.solutions import PLACE, require_solutions
 
@@ -43,7 +44,7 @@ def cluster(solutions: xr.Dataset) -> xr.Dataset:
     A solution counts if it lies below the observations, under its own window, where the gradient
     peaks. Lumps of them are sources if enough windows agree, if they stand above the background,
     and if better sources nearby do not explain their gradient. Dask input is read once, chunk by
-    chunk. Extra dimensions are pooled.
+    chunk.
 
     Parameters
     ----------
@@ -56,7 +57,8 @@ def cluster(solutions: xr.Dataset) -> xr.Dataset:
         Along `source`, strongest first, and empty if nothing is credible: `source_easting`,
         `source_northing`, `source_upward`, `depth` and `spread` in metres; `support`, the number
         of solutions; `strength` in Eötvös; `sign`, +1 for a dense body and -1 for a light one;
-        `misfit`; `rank`, from 1; and `structural_index` if `euler()` estimated it.
+        `misfit`; `rank`, from 1; and `structural_index` if `euler()` estimated it. Other
+        dimensions of the data are kept, and shorter lists are padded with NaN.
 
     Examples
     --------
@@ -67,6 +69,14 @@ def cluster(solutions: xr.Dataset) -> xr.Dataset:
     (array([300., 400.]), array([ 1, -1]))
     """
     require_solutions(solutions, _NEEDED, "cluster()")
+    placed = {dim for axis in positions(solutions)[:2] for dim in axis.dims}
+    dims = [dim for dim in solutions["depth"].dims if dim in placed]
+    unused = [dim for dim in solutions.dims if dim not in solutions["depth"].dims]
+    return by_layer(_sources, solutions.drop_dims(unused), dims).assign_attrs({KIND: "sources"})
+
+
+def _sources(solutions: xr.Dataset) -> xr.Dataset:
+    """Return the table of sources for one grid or survey."""
     tables, rejected, solved = zip(*_summaries(solutions), strict=True)
     lumps = lumps_of(list(tables))
 
@@ -83,7 +93,7 @@ def cluster(solutions: xr.Dataset) -> xr.Dataset:
     sources = sources.assign(rank=np.arange(1, len(sources) + 1), spread=sources["variance"] ** 0.5)
     names = [name for name in (*PLACE, "depth", *_LABELS) if name in sources]
     variables = {name: ("source", sources[name].to_numpy(), _LABELS.get(name)) for name in names}
-    return xr.Dataset(variables, attrs={KIND: "sources"})
+    return xr.Dataset(variables)
 
 
 def _summaries(solutions: xr.Dataset) -> list[tuple[pd.DataFrame, NDArray[np.intp], int]]:

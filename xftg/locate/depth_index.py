@@ -14,10 +14,11 @@ from xftg.core.fields import EOTVOS_TO_MGAL_PER_M
 from xftg.core.grid import GridLayout
 from xftg.core.results import KIND, Data, labels, recorded
 from xftg.core.standard import as_standard
-from xftg.core.survey import Lines
+from xftg.core.survey import Lines, survey_dimension
 from xftg.locate.anomaly import find_anomaly
 from xftg.locate.euler import LABELS, euler, grid_fields, line_fields
 from xftg.locate.euler_tiles import fields_of
+from xftg.locate.layers import by_layer
 from xftg.locate.line_fields import completed, heading
 
 _FIELDS = fields_of(("g_z",))
@@ -29,6 +30,8 @@ _SURE_INDEX = 0.02
 _LINES_A_SIDE = {1: 9, 2: 7}
 _FLAT = 0.05
 """Share of the greatest |g_zz| below which a point's line is too steep to use."""
+_LONG = 0.05
+"""A body is long if g_z slopes less than this along it, against across it."""
 
 _LABELS = LABELS | {
     "structural_index_std": labels("standard deviation of the structural index"),
@@ -67,7 +70,7 @@ def depth_index(
     xarray.Dataset
         Scalars `depth`, `structural_index`, `source_easting`, `source_northing`, `source_upward`,
         `depth_std`, `structural_index_std` and `base_level`; and along `observation`, the lines
-        ``depth = slope * index + intercept``.
+        ``depth = slope * index + intercept``. Other dimensions of the data are kept.
 
     Examples
     --------
@@ -77,13 +80,32 @@ def depth_index(
     """
     require_choice((False, True), background=background)
     data = as_standard(data, uses=_FIELDS)
-    fields = _level_grid(data) if is_grid(data) else _section(data)
+    gridded = is_grid(data)
+    dims = GridLayout.of(data).dims if gridded else (survey_dimension(data),)
+    fields = grid_fields(data, _FIELDS) if gridded else line_fields(data, _FIELDS)
+    prepared = _level_grid if gridded else _section
+    found = by_layer(
+        lambda one: _one_anomaly(prepared(one), near, window, background),
+        fields,
+        dims,
+        along="observation",
+    )
+    return found.assign_attrs({KIND: "depth_index"})
+
+
+def _one_anomaly(
+    fields: xr.Dataset, near: float | Sequence[float] | None, window: int | None, background: bool
+) -> xr.Dataset:
+    """Choose the anomaly and its window on one grid or section, and solve there."""
+    fields = fields.where(np.isfinite(fields))
     dims = fields["g_zz"].dims
     if not fields["g_zz"].std(skipna=True) > 0:
         raise FTGError("depth_index() found no anomaly: the field is flat or has no values.")
     steps = [float(np.median(np.abs(np.diff(fields[dim])))) for dim in dims]
     centre, radius = find_anomaly(fields["g_zz"].to_numpy(), steps, _nearest_node(fields, near))
     fewest = 5 if len(dims) == 2 else 7
+    if min(fields.sizes.values()) < fewest:
+        raise FTGError(f"depth_index() needs a grid of {fewest} or more nodes a side.")
     if window is None:
         usual = 2 * radius / math.prod(steps) ** (1 / len(dims))
         widest = min(fields.sizes.values()) - 1
@@ -108,7 +130,7 @@ def depth_index(
             result[f"source_{axis}"] = np.interp(east, fields["easting"], fields[f"map_{axis}"])
     for name in result.data_vars:
         result[name].attrs = dict(_LABELS.get(str(name), {}))
-    return result.assign_attrs({KIND: "depth_index"})
+    return result
 
 
 def _three_steps(
@@ -128,8 +150,7 @@ def _three_steps(
 def _level_grid(grid: xr.Dataset) -> xr.Dataset:
     """Return a grid's fields in memory, along `northing` and `easting` in metres."""
     layout = GridLayout.of(grid)
-    fields = grid_fields(grid, _FIELDS).assign(height=positions(grid)[2].variable)
-    fields = _one_layer(fields, layout.dims).compute()
+    fields = grid.assign(height=positions(grid)[2].variable).compute()
     arrays = {name: fields[name].variable.set_dims(fields["g_zz"].sizes) for name in fields}
     return (
         xr.Dataset(
@@ -153,7 +174,6 @@ def _section(survey: xr.Dataset) -> xr.Dataset:
             f"depth_index() takes one profile or a grid, but the survey has {lines.names.size} "
             "lines. Pick one with .ftg.line(), or grid them with .ftg.grid()."
         )
-    survey = _one_layer(line_fields(survey, _FIELDS), (lines.dim,))
     easting, northing, upward = positions(survey)
     distance = lines.distance
     moved = np.flatnonzero(distance > np.fmax.accumulate(np.append(-1, distance[:-1])))
@@ -174,13 +194,6 @@ def _section(survey: xr.Dataset) -> xr.Dataset:
     variables = {name: ("easting", values) for name, values in fields.items()}
     coords = {"easting": ("easting", along, {"units": "m"}), "upward": ("easting", position[2])}
     return xr.Dataset(variables, coords).sortby("easting")
-
-
-def _one_layer(fields: xr.Dataset, dims: tuple[str, ...]) -> xr.Dataset:
-    others = [dim for dim in fields.dims if dim not in dims]
-    if several := [str(dim) for dim in others if fields.sizes[dim] > 1]:
-        raise FTGError(f"Pick one value of {', '.join(several)} with .sel() for depth_index().")
-    return fields.squeeze(others)
 
 
 def _nearest_node(
@@ -226,7 +239,22 @@ def _horizontal_position(
             "smaller window=, or another anomaly with near=."
         )
     best = solutions.isel(solutions["horizontal_std"].argmin(...))
-    return best["source_easting"].item(), best["source_northing"].item()
+    place = np.array([best["source_easting"].item(), best["source_northing"].item()])
+    if len(centre) == 2:
+        place = _abreast(place, _around(fields, centre, half))
+    return place[0], place[1]
+
+
+def _abreast(place: NDArray[np.float64], points: xr.Dataset) -> NDArray[np.float64]:
+    """Slide a long body's position along its strike, which the data leave free, to the points."""
+    slopes = np.stack([points["g_ez"].values.ravel(), points["g_nz"].values.ravel()])
+    slopes = slopes[:, np.isfinite(slopes).all(axis=0)]
+    (along, across), axes = np.linalg.eigh(slopes @ slopes.T)
+    if along > _LONG**2 * across:
+        return place
+    strike = axes[:, 0]
+    middle = np.array([points["easting"].values.mean(), points["northing"].values.mean()])
+    return place - strike * float((place - middle) @ strike)
 
 
 def _meeting_point(points: xr.Dataset, east: float, north: float, background: bool) -> xr.Dataset:

@@ -19,11 +19,11 @@ from xftg.fourier.regional import remove_regional
 from xftg.locate.beta import BETAS, cell_limit, counted, knee, peaks, separating
 from xftg.locate.centroid_kernels import foci, ring_margin
 from xftg.locate.eigen_kernels import STEEPEST, gradient_tensor_angle
+from xftg.locate.layers import layers
 from xftg.locate.scanning import scan
 from xftg.locate.tensor_input import (
     gravity_and_tensor,
     pointwise,
-    single_maps,
     tensor_of,
     with_tan_phi,
 )
@@ -226,7 +226,7 @@ def _peak_count(tensor: xr.Dataset, layout: GridLayout, separation: float | None
         require_positive(separation=separation)
     steps = layout.steps
     counts, most, least = np.zeros(BETAS.size, np.int64), math.inf, 0.0
-    for one in single_maps(tensor, layout):
+    for one in layers(tensor, layout.dims):
         arrays = [one[name].data for name in TENSOR]
         summits, sources = scan([peaks, partial(foci, steps=steps)], arrays, ring_margin(steps))
         counts += counted(summits)

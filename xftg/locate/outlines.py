@@ -14,7 +14,8 @@ from xftg.core.results import KIND, Data, labels, recorded
 from xftg.core.standard import as_standard
 from xftg.locate.centroids import sources_in
 from xftg.locate.elementwise import Floats
-from xftg.locate.tensor_input import gravity_and_tensor, single_maps, stacked_tables, with_tan_phi
+from xftg.locate.layers import by_layer
+from xftg.locate.tensor_input import gravity_and_tensor, with_tan_phi
 
 Polygon = NDArray[np.float64]
 
@@ -56,8 +57,8 @@ def outlines(grid: Data, *, level: float = 1.0) -> xr.Dataset:
     grid = as_standard(grid, uses=TENSOR)
     layout = GridLayout.of(grid)
     fields = gravity_and_tensor(grid, "outlines()")
-    tables = [_outlined(one, layout, level) for one in single_maps(fields, layout)]
-    return stacked_tables(tables, fields, layout).assign_attrs({KIND: "outlines"})
+    found = by_layer(lambda one: _outlined(one, layout, level), fields, layout.dims)
+    return found.assign_attrs({KIND: "outlines"})
 
 
 def _outlined(fields: xr.Dataset, layout: GridLayout, level: float) -> xr.Dataset:

@@ -1,15 +1,13 @@
 """The tensor and the gravity that the eigenvector methods work on: measured, or else derived."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xftg.core.components import missing, present, require
 from xftg.core.coordinates import is_grid
 from xftg.core.fields import GRADIENTS, TENSOR
-from xftg.core.grid import GridLayout
 from xftg.core.results import KIND, labels
 from xftg.fourier.conversions import to_gravity_fft, to_tensor_fft
 from xftg.locate.eigen_kernels import tan_phi
@@ -44,25 +42,6 @@ def with_tan_phi(fields: xr.Dataset) -> xr.Dataset:
     return fields.assign(tan_phi=found.variables["tan_phi"])
 
 
-def single_maps(fields: xr.Dataset, layout: GridLayout) -> Iterator[xr.Dataset]:
-    """Yield the grid for each value of its other dimensions, with rows along north."""
-    others = {dim: size for dim, size in fields.sizes.items() if dim not in layout.dims}
-    for index in np.ndindex(*others.values()):
-        yield fields.isel(dict(zip(others, index, strict=True))).transpose(*layout.dims)
-
-
-def stacked_tables(tables: list[xr.Dataset], fields: xr.Dataset, layout: GridLayout) -> xr.Dataset:
-    """Put a table of sources for each of `single_maps` on the other dimensions, padded with NaN."""
-    others = [dim for dim in fields.sizes if dim not in layout.dims]
-    longest = max(table.sizes["source"] for table in tables)
-    if others:
-        tables = [_padded(table, longest) for table in tables]
-    for dim in reversed(others):
-        size = fields.sizes[dim]
-        tables = [xr.concat(tables[i : i + size], dim) for i in range(0, len(tables), size)]
-    return tables[0].assign_coords({d: fields.variables[d] for d in others if d in fields.coords})
-
-
 def pointwise(
     kernel: Callable[..., Any],
     fields: xr.Dataset,
@@ -92,7 +71,3 @@ def pointwise(
         for (name, attrs), value in zip(results.items(), values, strict=True)
     }
     return xr.Dataset(variables, fields.coords, {KIND: kind})
-
-
-def _padded(table: xr.Dataset, size: int) -> xr.Dataset:
-    return table.astype(float).pad(source=(0, size - table.sizes["source"]), keep_attrs=True)

@@ -154,6 +154,7 @@ def sources(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         raise FTGError(
             "This plot needs the sources that .ftg.cluster() or .ftg.centroids() returns."
         )
+    table = _one_layer(table, "rank", "source")
     ax = one_axes(ax)
     overlay = ax.has_data()
     east, north, depth, strength, sign, rank = (
@@ -177,7 +178,7 @@ def sources(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             of_kind.any()
         )
     for i in np.argsort(rank)[:_MOST_LABELS]:
-        text = f"{rank[i]}: {depth[i]:,.0f} m" if overlay else str(rank[i])
+        text = f"{rank[i]:.0f}" + f": {depth[i]:,.0f} m" * overlay
         halo = [withStroke(linewidth=2.5, foreground="white")]
         ax.annotate(
             text,
@@ -205,6 +206,7 @@ def depth_index(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw the lines of depth against structural index, and where they meet."""
     if not isinstance(found, xr.Dataset) or not {"slope", "intercept"} <= found.variables.keys():
         raise FTGError("This plot needs the Dataset that .ftg.depth_index() returns.")
+    found = _one_layer(found, "slope", "observation")
     ax = one_axes(ax, (6.0, 4.5))
     depth, index, depth_std, index_std = (
         found[name].item()
@@ -225,6 +227,15 @@ def depth_index(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(2 * abs(depth), min(0.0, 2 * depth))
     ax.legend(loc="lower left")
     return ax
+
+
+def _one_layer(table: xr.Dataset, name: str, along: str) -> xr.Dataset:
+    """Return a table without other dimensions, or the padding that they left in `name`."""
+    others = [dim for dim in table[name].dims if dim != along]
+    if several := [str(dim) for dim in others if table.sizes[dim] != 1]:
+        raise FTGError(f"Pick one value of {', '.join(several)} with .sel() for this plot.")
+    table = table.squeeze(others)
+    return table.dropna(along, subset=[name]) if along in table.dims else table
 
 
 def _draw_window(ax: Axes, solutions: xr.Dataset) -> None:
