@@ -58,7 +58,7 @@ def against(job, target, data, like, model, options, peer, name):
         return layer, layer.ftg.predict(like, "g_z").g_z.values
 
     (layer, values), seconds, memory = measure(ours)
-    few = data.thin(dict.fromkeys(data.dims, 20))
+    few = data.thin(dict.fromkeys(data.dims, 9))
     with_harmonica(peer(), few, few)  # compiles
     theirs, peer_seconds, _ = measure(lambda: with_harmonica(peer(), data, like), 1, warm=False)
     errors = error(values, truth), error(theirs, truth)
@@ -80,7 +80,7 @@ def layer_grid():
         xftg.synthetic.add_noise(clean, 0.02, seed=0),
         clean,
         model,
-        {"depth": 550, "damping": 1.5e-3},
+        {"depth": PEER_DEPTH, "spacing": 100, "damping": 1e-3},
         lambda: harmonica.EquivalentSources(depth=PEER_DEPTH, damping=PEER_DAMPING),
         "Harmonica EquivalentSources",
     )
