@@ -77,3 +77,40 @@ def test_interleaved_lines_are_refused():
     data = survey(easting=np.arange(40) * 10.0, northing=np.zeros(40), line=["L1", "L2"] * 20)
     with pytest.raises(xftg.FTGError, match="line order"):
         Lines.of(data)
+
+
+@pytest.mark.parametrize("axis", ["x", "northing"])
+def test_a_profile_may_have_other_dimensions_but_no_nameless_second_axis(axis):
+    along = {axis: [0.0, 50.0, 100.0]}
+    for other in ([1, 2], ["raw", "final"]):
+        assert Lines.of(grid(version=other, **along)).distance.tolist() == [0, 50, 100]
+    with pytest.raises(xftg.FTGError, match="No easting and northing"):
+        positions(grid(across=[0.0, 50.0], **along))
+
+
+@pytest.mark.parametrize("chunks", [None, 2])
+@pytest.mark.parametrize("dtype", [str, object])
+def test_lines_are_named_alike_whatever_comes_first_and_however_chunked(chunks, dtype):
+    labels = np.array(["calibration over the runway 1", "40", "40"], dtype)
+    survey = xr.Dataset(
+        coords={"line": ("point", labels), "is_tie": ("point", [False, False, True])}
+    )
+    survey = survey.chunk(chunks) if chunks else survey
+    for data in (survey, survey.drop_vars("is_tie")):
+        last = "T40" if "is_tie" in data else "L40"
+        assert data.ftg.standardize().line.values.tolist() == [labels[0], "L40", last]
+
+
+def test_a_corridor_is_not_one_track_but_lines_end_to_end_are():
+    along, line = np.tile(np.arange(0, 5e4, 500), 5), np.repeat(np.arange(5), 100)
+    for east, north, expected in ((along, 200 * line, False), (along + 5e4 * line, 0, True)):
+        coords = {"easting": east, "northing": north + np.sin(along), "line": line}
+        survey = xr.Dataset(coords={name: ("point", values) for name, values in coords.items()})
+        assert Lines.of(survey).is_one_track == expected
+
+
+@pytest.mark.parametrize("options", [{"names": ["a"]}, {"units": "mGal"}])
+def test_names_and_units_must_be_dicts(options):
+    for call, first in ((xftg.standardize, xr.Dataset()), (xftg.open_survey, __file__)):
+        with pytest.raises(xftg.FTGError, match="must be a dict"):
+            call(first, **options)

@@ -23,3 +23,10 @@ def test_summary_matches_numpy_far_from_zero(chunks):
 
 def test_summary_of_nothing():
     assert xr.Dataset({"g_z": ("i", np.zeros(0))}).ftg.summary().g_z[0] == 0
+
+
+def test_summary_labels_what_came_without_labels():
+    table = xr.Dataset({"Txx": ("i", [1.0]), "fuel": ("i", [2.0])}).ftg.summary()
+    assert (table.Txx.units, table.fuel.units) == ("Eotvos", "unknown")
+    assert all(variable.attrs["long_name"] for variable in table.variables.values())
+    assert list(xr.DataArray([1.0], attrs={"units": "E"}).ftg.summary()) == ["g_zz"]

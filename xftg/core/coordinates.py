@@ -18,6 +18,7 @@ _GEOGRAPHIC = {"easting": "longitude", "northing": "latitude"}
 _CLEARANCE = re.compile(r"above (?:the )?(?:ground|terrain)|clearance", re.IGNORECASE)
 # In a grid, a variable called `z` or `elevation` is the data or the ground, and no position.
 _SENSOR = re.compile("upward$|alt|gps|gnss|sensor|flight", re.IGNORECASE)
+_UNLABELLED_AXIS = re.compile(r"[xy]|east\w*|north\w*|lon\w*|lat\w*|rows?|col\w*", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:(l|t|line|tie)[ _]*)?(\d+(?:\.\d+)?)", re.IGNORECASE)
 
 
@@ -92,6 +93,9 @@ def with_standard_coordinates(data: xr.Dataset, *, rename_dimensions: bool) -> x
         data = data.rename({name: standard}) if name != standard else data
         if standard not in ("line", "is_tie", "time"):
             data = data.assign_coords({standard: in_standard_unit(data[standard], standard)})
+        elif standard == "time" and "long_name" not in data["time"].attrs:
+            data = data.copy(deep=False)
+            data.variables["time"].attrs |= standard_attrs("time")
     if "line" in found and data["line" if "line" in data.coords else found["line"]].ndim <= 1:
         data = _with_line_names(data)
     if rename_dimensions and not gridded and {"easting", "northing"} <= data.coords.keys():
@@ -195,6 +199,10 @@ def _profile_axis(data: Data, found: dict[str, Hashable]) -> dict[str, Hashable]
     for standard in _GEOGRAPHIC:
         if len(options := coordinate_candidates(standard, variables, variables)) > 1:
             raise ambiguous(standard, options)
+    # Beside a profile's axis, a numeric one of unknown name may well be a grid's other axis.
+    others = set(data.dims) - {d for name in found.values() for d in variables[name].dims}
+    if found and not any(_may_be_axis(name, variables.get(name)) for name in others):
+        return found
     if len(data.dims) == 1 or "distance" in data.coords:
         if "distance" in variables and not found:
             return {"easting": "distance"}
@@ -209,6 +217,15 @@ def _profile_axis(data: Data, found: dict[str, Hashable]) -> dict[str, Hashable]
     )
 
 
+def _may_be_axis(name: Hashable, coordinate: xr.Variable | None) -> bool:
+    if _UNLABELLED_AXIS.fullmatch(str(name)):
+        return True
+    if coordinate is None or coordinate.dtype.kind not in "iuf" or name in ("time", "upward"):
+        return False
+    counts = coordinate.dtype.kind in "iu" and "units" not in coordinate.attrs
+    return coordinate.size > 1 and not (counts and np.ptp(coordinate.values) < coordinate.size)
+
+
 def _along_point(data: xr.Dataset, dimensions: tuple[Hashable, ...]) -> xr.Dataset:
     if len(dimensions) != 1 or "point" in data.dims:
         return data
@@ -220,28 +237,36 @@ def _with_line_names(data: xr.Dataset) -> xr.Dataset:
         return data
     line = data["line"].variable
     marked = "is_tie" in data.coords
-    if marked and data["is_tie"].dtype == bool and line.dtype.kind in "UO":
-        first = None if line.chunks or not line.size else line.values.flat[0]
-        if first is None or first == line_name(first):
-            return data
+    if marked and data["is_tie"].dtype == bool and line.dtype.kind in "UO" and _is_named(line):
+        return data
     tie = data["is_tie"].variable if marked else xr.Variable((), False)
     width = {"U": line.dtype.itemsize // 4 + 1, "S": line.dtype.itemsize + 1}.get(
         line.dtype.kind, 24
     )
+    # Text of unknown length would be cut off at any fixed width.
+    dtype = object if line.dtype.kind in "OT" else f"U{width}"
     names, ties = xr.apply_ufunc(
         _name_lines,
         line,
         tie,
-        kwargs={"marked": marked, "dtype": f"U{width}" if line.chunks else str},
+        kwargs={"marked": marked, "dtype": dtype if line.chunks else str},
         output_core_dims=[[], []],
         dask="parallelized",
-        output_dtypes=[f"U{width}", bool],
+        output_dtypes=[dtype, bool],
         keep_attrs=False,
     )
     return data.assign_coords(
         line=(names.dims, names.data, standard_attrs("line")),
         is_tie=(ties.dims, ties.data, standard_attrs("is_tie")),
     )
+
+
+def _is_named(line: xr.Variable) -> bool:
+    """Tell, without reading every label, whether labels are standard names already."""
+    if line.chunks:
+        return line.attrs.get("long_name") == standard_attrs("line")["long_name"]
+    some = line.values.ravel()[:: line.size // 64 + 1]
+    return all(label == line_name(label) for label in set(some.tolist()))
 
 
 def _name_lines(

@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from importlib import import_module
 from numbers import Real
 from types import ModuleType
@@ -58,6 +58,14 @@ def require_choice(choices: Collection[object], /, **arguments: object) -> None:
         if value not in tuple(choices):
             listed = ", ".join(map(repr, choices))
             raise FTGError(f"{name} must be one of {listed}, not {_shown(value)}.")
+
+
+def require_mapping(**arguments: object) -> None:
+    """Refuse any argument that is given, but is not a dictionary."""
+    for name, value in arguments.items():
+        if value is not None and not isinstance(value, Mapping):
+            example = "{'g_z': 'um/s^2'}" if name == "units" else "{'its name': 'standard name'}"
+            raise FTGError(f"{name} must be a dict such as {example}, not {_shown(value)}.")
 
 
 def require_extra(module: str, extra: str, purpose: str) -> ModuleType:

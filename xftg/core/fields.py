@@ -37,6 +37,8 @@ _ATTRS: dict[str, dict[str, str]] = {
     "longitude": {"long_name": "longitude", "units": "degrees_east", "standard_name": "longitude"},
     "latitude": {"long_name": "latitude", "units": "degrees_north", "standard_name": "latitude"},
     "distance": {"long_name": "distance along the line", "units": "m"},
+    "time": {"long_name": "time"},
+    "statistic": {"long_name": "statistic"},
     "line": {"long_name": "line name"},
     "is_tie": {"long_name": "sample lies on a tie line"},
     "source_easting": {"long_name": "source easting", "units": "m"},
@@ -60,7 +62,8 @@ def field_names(
     argument: str, value: str | Iterable[str], allowed: Collection[str] = FIELDS
 ) -> tuple[str, ...]:
     """Check an argument that names one or more fields, and return them without repeats."""
-    names = (value,) if isinstance(value, str) else tuple(dict.fromkeys(value))
+    single = isinstance(value, str) or not isinstance(value, Iterable)
+    names = (str(value),) if single else tuple(dict.fromkeys(map(str, value)))
     if not names or any(name not in allowed for name in names):
         raise FTGError(f"{argument} takes one or more of {', '.join(allowed)}, not {value!r}.")
     return names

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xftg.core.components import with_derived
 from xftg.core.coordinates import with_standard_coordinates
-from xftg.core.errors import FrameWarning, FTGError, warn
+from xftg.core.errors import FrameWarning, FTGError, require_mapping, warn
 from xftg.core.fields import GRAVITY, MEASURED, POSITION, TENSOR, standard_attrs
 from xftg.core.frames import ASSUMED, axes_of, frame_name, needs_frame
 from xftg.core.names import (
@@ -57,6 +57,7 @@ def standardize(
     >>> data.g_nz.item(), data.g_z.item()
     (3.0, 2.0)
     """
+    require_mapping(names=names, units=units)
     renamed = with_names(_as_dataset(data, names or {}), names or {})
     fields = _with_standard_fields(renamed, frame, units or {}, uses=MEASURED)
     if position_units := {n: unit for n, unit in (units or {}).items() if n in POSITION}:
@@ -134,7 +135,7 @@ def with_names(data: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
         if old not in data.variables and old not in data.dims:
             have = ", ".join(map(str, data.variables))
             raise FTGError(f"names= mentions {old!r}, which is not among {have}.")
-        if new not in COORDINATES and not parse_component(new):
+        if not isinstance(new, str) or not (new in COORDINATES or parse_component(new)):
             known = ", ".join((*COORDINATES, *MEASURED))
             raise FTGError(f"names= maps {old!r} to {new!r}, which is not one of {known}.")
         if list(names.values()).count(new) > 1:
@@ -167,7 +168,7 @@ def _with_position_units(data: xr.Dataset, units: Mapping[str, str]) -> xr.Datas
 def _with_standard_fields(
     data: xr.Dataset, frame: str | None, units: Mapping[str, str], *, uses: Collection[str]
 ) -> xr.Dataset:
-    frame = _frame(data, frame)
+    frame = stated_frame(data) if frame is None else frame_name(frame)
     data = _under_file_names(data) if frame else data
     candidates = field_candidates(data, frame or "END")
     chosen = {
@@ -204,9 +205,8 @@ def _with_standard_fields(
     return result
 
 
-def _frame(data: xr.Dataset, frame: str | None) -> str | None:
-    if frame is not None:
-        return frame_name(frame)
+def stated_frame(data: xr.Dataset) -> str | None:
+    """Return the frame that the data's attributes, or their variables', state."""
     holders: list[Any] = [data] if "ftg_frame" in data.attrs else [*data.variables.values()]
     stated = {frame_name(h.attrs["ftg_frame"]) for h in holders if "ftg_frame" in h.attrs}
     if len(stated) > 1:

@@ -4,7 +4,10 @@ import numpy as np
 import xarray as xr
 
 from xftg.core.errors import FTGError
+from xftg.core.fields import standard_attrs
+from xftg.core.names import parse_component
 from xftg.core.results import KIND, Data, crs_names, recorded
+from xftg.core.units import quantity_of_unit
 
 STATISTICS = ("count", "min", "max", "mean", "std", "rms")
 
@@ -22,6 +25,8 @@ def summary(data: Data) -> xr.Dataset:
     >>> data.ftg.summary().g_zz.sel(statistic=["count", "mean", "std"]).values
     array([3., 3., 2.])
     """
+    if not isinstance(data, Data):
+        raise FTGError(f"Expected an xarray Dataset or DataArray, not {type(data).__name__}.")
     table = data if isinstance(data, xr.Dataset) else _as_table(data)
     numeric = {
         name: variable
@@ -38,12 +43,16 @@ def summary(data: Data) -> xr.Dataset:
     ).compute()
     for name, variable in numeric.items():
         kept = {key: variable.attrs[key] for key in ("long_name", "units") if key in variable.attrs}
-        result[name].attrs = kept
+        component = parse_component(name)
+        unit = standard_attrs(component.field("END")[0])["units"] if component else "unknown"
+        implied = {"long_name": str(name), "units": unit} | standard_attrs(str(name))
+        result[name].attrs = implied | kept
     return result
 
 
 def _as_table(values: xr.DataArray) -> xr.Dataset:
-    name = values.name or "g_z"
+    gradient = quantity_of_unit(values.attrs.get("units")) == "gradient"
+    name = values.name or ("g_zz" if gradient else "g_z")
     return values.drop_vars([name], errors="ignore").to_dataset(name=name)
 
 

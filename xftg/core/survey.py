@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xftg.core.coordinates import line_name, positions, run_starts
-from xftg.core.errors import FTGError
+from xftg.core.errors import FTGError, warn
 from xftg.core.gaps import stretch_starts
 from xftg.core.results import Data, recorded
 from xftg.core.standard import as_standard
@@ -31,6 +31,15 @@ def survey_dimension(survey: Data) -> str:
         shape = "a grid" if dimensions else "a single point"
         raise FTGError(f"This method needs survey lines or a profile, but the data are {shape}.")
     return str(dimensions.pop())
+
+
+def require_line_order(run_names: NDArray[Any], size: int) -> None:
+    """Refuse samples that hop from line to line, given the line name of each of their runs."""
+    if run_names.size > size / 2 and run_names.size > 3 * pd.unique(run_names).size:
+        raise FTGError(
+            f"The line name changes {run_names.size - 1} times in {size} samples, so they are not "
+            "in line order. Sort them first, for example with .sortby(['line', 'time'])."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +79,7 @@ class Lines:
         )
         starts = run_starts(labels)
         run_line, names = pd.factorize(labels[starts].astype(str))
-        if starts.size > max(size / 2, 3 * names.size):
-            raise FTGError(
-                f"The line name changes {starts.size - 1} times in {size} samples, so they are not "
-                "in line order. Sort them first, for example with .sortby(['line', 'time'])."
-            )
+        require_line_order(labels[starts], size)
         is_tie = np.zeros(names.size, dtype=bool)
         is_tie[run_line] = ties[starts]
         bounds = np.append(starts, size)
@@ -110,9 +115,39 @@ class Lines:
         if self.names.size == 1 and self.names[0] != PROFILE:
             return True
         places = np.stack([self.easting, self.northing])
-        places = places[:, np.isfinite(places).all(axis=0)]
-        across, along = np.linalg.eigvalsh(np.cov(places)) if places.shape[1] > 2 else (0, 0)
-        return bool(across <= _THIN**2 * along)
+        known = np.isfinite(places).all(axis=0)
+        if known.sum() <= 2:
+            return True
+        places = places[:, known]
+        (across, along), axes = np.linalg.eigh(np.cov(places))
+        if across > _THIN**2 * along:
+            return False
+        # However long a corridor is, its lines lie side by side and not on one another.
+        forward = pd.Series(axes[:, 1] @ places).groupby(self.index[known])
+        lengths = forward.max() - forward.min()
+        if lengths.size <= 3 or lengths.sum() <= 1.5 * (forward.max().max() - forward.min().min()):
+            return True
+        wander = np.linalg.eigvalsh(np.cov(places[:, self.index[known] == lengths.idxmax()]))[0]
+        return bool(across <= max(9 * wander, 1e-8 * along))
+
+    def warn_of_disorder(self) -> None:
+        """Warn if lines jump to and fro, as in a table that was sorted by another column."""
+        first, size = self.run_bounds[:-1], np.diff(self.run_bounds)
+        runs = np.flatnonzero(size >= 16)
+        some = first[runs, None] + (np.linspace(0, 1, 32) * (size[runs, None] - 3)).astype(np.intp)
+        with np.errstate(invalid="ignore"):
+            a, b, c = (self.easting[some + i] + 1j * self.northing[some + i] for i in range(3))
+            turns_back = (((b - a) * np.conj(c - b)).real < 0).mean(axis=1) > 0.3
+            step, reach = np.abs(b - a).mean(axis=1), np.abs(a - a[:, :1]).max(axis=1)
+            jumps = step > reach * np.maximum(0.05, 4 / size[runs])
+            # A track that merely wanders turns back too, but not along one course.
+            jumps &= np.abs(((b - a) ** 2).sum(axis=1)) > 0.8 * (np.abs(b - a) ** 2).sum(axis=1)
+        if (jumbled := self.names[self.run_line[runs[turns_back & jumps]]]).size:
+            warn(
+                f"The samples of {', '.join(jumbled[:5])}{', ...' * (jumbled.size > 5)} jump to "
+                "and fro, so they are not in the order they were taken, and the result is wrong "
+                "there. Sort them first, for example with .sortby(['line', 'time'])."
+            )
 
     def samples(self) -> list[NDArray[np.intp]]:
         """Return the indices of each line's samples, in the order of `names`."""
