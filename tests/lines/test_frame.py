@@ -165,3 +165,13 @@ def test_canobie_has_gravity_in_another_unit(data_dir):
     found = xftg.open_grid(files).ftg.infer_frame()
     assert found.frame == "END" and "ten times too large" in found.gravity_warning
     assert not xftg.open_grid(files, units={"g_z": "um/s^2"}).ftg.infer_frame().gravity_disagrees
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_a_small_survey_over_deep_bodies_tells_its_frame(frame):
+    small = synthetic.survey((0, 1500, 0, 2500), 150, 700, 50)
+    bodies = ([900, 2500], [700, 3000], [-2000, -3000])
+    data = delivered(xftg.forward.points(small, bodies, [1e12, -2e12], fields=TENSOR), frame)
+    found = data.ftg.infer_frame()
+    assert found.frame == frame and "likelihood" in found.reason
+    assert data.assign(Txz=-data.Txz).ftg.infer_frame().frame is None

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from scipy.interpolate import make_smoothing_spline
 
+import xftg
 from tests.lazy import assert_same_field, no_compute, random_chunks
 from tests.lines.surveys import line_index, moved, over_masses
 from xftg import FTGError, synthetic
@@ -134,3 +135,21 @@ def test_grids():
 def test_bad_input(survey, options, message):
     with pytest.raises(FTGError, match=message):
         survey.ftg.smooth(**options)
+
+
+def test_samples_out_of_order_do_not_pass_unseen():
+    survey = xftg.synthetic.survey((0, 1000, 0, 1000), 500, 500, 20)
+    survey["g_zz"] = "point", np.zeros(survey.sizes["point"])
+    shuffled = survey.isel(point=np.random.default_rng(0).permutation(survey.sizes["point"]))
+    with pytest.raises(xftg.FTGError, match="line order"):
+        shuffled.chunk().ftg.smooth(200).compute()
+    for method in (xftg.crossover, lambda data: data.ftg.smooth(200)):
+        with pytest.warns(xftg.FTGWarning, match="to and fro"):
+            method(shuffled.sortby("line"))
+
+
+def test_fields_answer_to_the_names_they_came_under():
+    profile = xr.Dataset({"Tzz": ("x", [0.0, 3, 0, 3, 0])}, {"x": 50.0 * np.arange(5)})
+    assert profile.ftg.smooth(window=3, fields="Tzz").g_zz[2] == pytest.approx(2)
+    with pytest.raises(xftg.FTGError, match="fields takes"):
+        profile.ftg.smooth(window=3, fields=3)

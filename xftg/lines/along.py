@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xftg.core.coordinates import positions, run_starts
 from xftg.core.errors import FTGError
 from xftg.core.gaps import GAP_REACH, stretch_starts
-from xftg.core.survey import Lines, survey_dimension
+from xftg.core.survey import Lines, require_line_order, survey_dimension
 from xftg.core.threads import map_slices
 from xftg.lines.filters import Filter, Floats, filter_stretches
 
@@ -37,7 +37,7 @@ def filter_lines(
     chunks = next((column.chunks[-1] for column in channels + track if column.chunks), None)
 
     if chunks is None:
-        Lines.of(survey)  # refuses samples that are out of line order
+        Lines.of(survey).warn_of_disorder()
         steps = _steps(*(column.values for column in track))
         parts = map_slices(
             lambda some: [_filter(c.values, steps, low_pass) for c in channels[some]],
@@ -93,7 +93,9 @@ def _steps(easting: Floats, northing: Floats, line: NDArray[Any]) -> Floats:
     """Return each sample's distance from the one before, or NaN where it starts a stretch."""
     easting, northing = (np.require(axis, np.float64, ["C", "W"]) for axis in (easting, northing))
     new_line = np.zeros(line.size, dtype=bool)
-    new_line[run_starts(line)] = True
+    starts = run_starts(line)
+    require_line_order(line[starts], line.size)
+    new_line[starts] = True
     steps = np.hypot(np.diff(easting, prepend=np.nan), np.diff(northing, prepend=np.nan))
     steps[stretch_starts(easting, northing, new_line)] = np.nan
     return steps

@@ -20,7 +20,11 @@ def field_channels(
     """
     numeric = numeric_channels(data, *dimensions)
     if fields is not None:
-        chosen = [fields] if isinstance(fields, str) else list(dict.fromkeys(fields))
+        several = isinstance(fields, Iterable) and not isinstance(fields, str)
+        asked = map(str, fields) if several else [str(fields)]
+        # A field also answers to the name that the user knows it by.
+        renamed = {data[name].attrs.get("source_name"): name for name in numeric}
+        chosen = list(dict.fromkeys(n if n in numeric else renamed.get(n, n) for n in asked))
         if not chosen or set(chosen) - set(numeric):
             raise FTGError(f"fields takes one or more of {', '.join(numeric)}, not {fields!r}.")
         return chosen

@@ -42,6 +42,7 @@ class Crossings:
     @classmethod
     def of(cls, lines: Lines, ties: NDArray[np.bool_], *, every: bool) -> Self:
         """Intersect lines with ties, or `every` line with every other."""
+        lines.warn_of_disorder()
         placed = np.isfinite(lines.easting) & np.isfinite(lines.northing)
         lost = np.flatnonzero(~placed)
         x, y = (axis[placed] if lost.size else axis for axis in (lines.easting, lines.northing))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xftg.core.components import present, with_derived
 from xftg.core.coordinates import is_grid, positions
@@ -20,6 +21,7 @@ from xftg.core.standard import as_standard
 from xftg.core.survey import Lines, survey_dimension
 from xftg.lines import consistency, waves
 from xftg.lines.consistency import CANDIDATES, SIGNIFICANT
+from xftg.lines.smooth_fields import likely_frames
 from xftg.lines.spacing import typical_spacing
 
 _MOST_SAMPLES = 400_000
@@ -40,7 +42,7 @@ class FrameEvidence:
     consistency: Mapping[str, float]
     """For each frame, how well the components fit one potential in it, from −1 to 1."""
     significance: float
-    """Standard deviations by which the best fit exceeds that of noise; 4.5 are needed."""
+    """Standard deviations by which the best fit of the spectra exceeds that of noise."""
     gravity_factor: float | None
     """`g_z` over the `g_z` that the gradients imply; None if there is no way to compare them."""
 
@@ -130,12 +132,17 @@ def infer_frame(data: Data) -> FrameEvidence:
             support = max(support, verdict.support, key=_significance)
         if len(possible) < len(CANDIDATES):
             break
+    by_spectra = possible
+    if len(possible) > 1 and consistency.columns(axes):
+        possible = possible & likely_frames(*_scattered(named), axes) or possible
 
     frames = [frame for frame in FRAMES if frame in possible]
     frame = frames[0] if len(frames) == 1 else None
     return FrameEvidence(
         frame,
-        _reason(frames, possible, axes),
+        _reason(frames, possible, axes)
+        + " The fields are too smooth for their spectra to tell; their likelihood does."
+        * (frame is not None and possible != by_spectra),
         {name: round(support[name].mean, 3) for name in FRAMES if support},
         _significance(support),
         _gravity_factor(looks, axes, [f for f in frames if f in stated] or frames or FRAMES),
@@ -169,9 +176,9 @@ def _as_named(data: Data) -> tuple[xr.Dataset, list[str], set[str]]:
 
 def _looks(named: xr.Dataset) -> Iterator[list[_Look]]:
     """Yield groups of looks at the data. A later group is needed only if the last told nothing."""
+    named = _first_layer(named)
     easting, northing, _ = positions(named)
-    dims = {*easting.dims, *northing.dims}
-    named = named.isel({dim: 0 for dim in named.dims if dim not in dims})
+    dims = set(named.dims)
     if not is_grid(named):
         dim = survey_dimension(named)
         yield _at_points(named.isel({dim: _middle(named.sizes[dim], _MOST_SAMPLES)}))
@@ -190,6 +197,29 @@ def _looks(named: xr.Dataset) -> Iterator[list[_Look]]:
             strides = [math.ceil((w.stop - w.start) / waves.MOST_NODES) for w in wide]
             thinned = [slice(w.start, w.stop, s) for w, s in zip(wide, strides, strict=True)]
             yield _on_grid(named, layout, [(thinned[0], thinned[1])])
+
+
+def _first_layer(named: xr.Dataset) -> xr.Dataset:
+    easting, northing, _ = positions(named)
+    return named.isel(dict.fromkeys(set(named.dims) - {*easting.dims, *northing.dims}, 0))
+
+
+def _scattered(named: xr.Dataset) -> tuple[waves.Floats, waves.Floats]:
+    """Return the fields and the places of whole samples from all over the data, or their middle."""
+    named = _first_layer(named)
+    reach, most = (waves.MOST_NODES, 150) if is_grid(named) else (_MOST_SAMPLES, 20_000)
+    named = named.isel({dim: _middle(size, reach) for dim, size in named.sizes.items()})
+    named = named.thin({dim: size // most + 1 for dim, size in named.sizes.items()}).compute()
+    fields, places, known = _samples(named)
+    return fields[:, known], places[:, known]
+
+
+def _samples(named: xr.Dataset) -> tuple[waves.Floats, waves.Floats, NDArray[np.bool_]]:
+    """Return (fields, points), (2, points), and which points have every value."""
+    x, y = xr.broadcast(*positions(named)[:2])
+    fields = _values(named, tuple(map(str, x.dims))).reshape(len(named), -1)
+    places = np.stack([np.ravel(x), np.ravel(y)])
+    return fields, places, np.isfinite(fields.sum(axis=0) + places.sum(axis=0))
 
 
 def _middle(size: int, most: int) -> slice:
@@ -220,12 +250,10 @@ def _on_grid(
 
 def _at_points(named: xr.Dataset) -> list[_Look]:
     named = named.compute()
-    x, y = xr.broadcast(*positions(named)[:2])
-    fields = _values(named, tuple(map(str, x.dims))).reshape(len(named), -1)
-    coords = {"easting": np.ravel(x), "northing": np.ravel(y)}
-    if "line" in named.coords and named["line"].dims == x.dims:
-        coords["line"] = np.ravel(named["line"])
-    known = np.isfinite(fields.sum(axis=0) + coords["easting"] + coords["northing"])
+    fields, places, known = _samples(named)
+    coords = {"easting": places[0], "northing": places[1]}
+    if "line" in named.coords and named["line"].ndim == len(named.dims) == 1:
+        coords["line"] = named["line"].values
     metres = {"easting": {"units": "m"}, "northing": {"units": "m"}}
     track = xr.Dataset(coords={n: ("point", c[known], metres.get(n)) for n, c in coords.items()})
     fields, gravity, looks = fields[:, known], _gravity_row(named), []
