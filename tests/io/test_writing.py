@@ -115,3 +115,15 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, write):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
     with pytest.raises(xftg.FTGError, match="no folder"):
         write(survey, tmp_path / "absent" / "a")
+
+
+@pytest.mark.parametrize("chunks", [None, 5])
+@pytest.mark.parametrize("write", [xftg.to_xyz, xftg.to_csv])
+def test_an_exported_frame_reads_back(write, chunks, tmp_path):
+    survey = samples.survey(12).assign(g_z=("point", np.arange(12.0)))
+    export = survey.ftg.to_frame("ENU")
+    for data in (export, export.Tz):
+        write(data, tmp_path / "export.txt")
+        back = xftg.open_survey(tmp_path / "export.txt", chunks=chunks)
+        assert back.g_z.values.tolist() == list(range(12))
+        assert "ftg_frame" not in back.variables

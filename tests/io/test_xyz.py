@@ -128,3 +128,17 @@ def test_joined_files_must_keep_their_columns(tmp_path):
 def test_geosofts_comma_separated_export(tmp_path):
     survey = xftg.open_survey(written(tmp_path, "/X,Y,Tzz\nLine 5\n0,0,*\nTie,6,\n0,50,2\n"))
     assert survey.line.values.tolist() == ["L5", "T6"]
+
+
+def test_a_flight_and_a_date_may_follow_the_line_number(tmp_path):
+    rows = ["Line 10 3 2008/01/02", "Tie 10.1 Flight 4 Date 2008-01-03", "LINE 20 5"]
+    text = "/ X Y Tzz\n" + "".join(f"{row}\n0 {50 * i} 1.5\n" for i, row in enumerate(rows))
+    survey = xftg.open_survey(written(tmp_path, text))
+    assert survey.line.values.tolist() == ["L10", "T10.1", "L20"]
+    assert survey.flight.values.tolist() == [3, 4, 5]
+    assert survey.date.dt.day.values[:2].tolist() == [2, 3]
+
+
+def test_a_row_of_data_that_starts_with_a_keyword_is_data(tmp_path):
+    text = "Type Line X Y Tzz\nLine 10 3 4 5\nTie 10 6 7 8\n"
+    assert xftg.open_survey(written(tmp_path, text)).g_zz.values.tolist() == [5, 8]

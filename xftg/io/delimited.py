@@ -15,7 +15,7 @@ from xftg.io.options import TextOptions
 from xftg.io.spelling import Numerals, decimal_mark, is_blank, is_numeral
 from xftg.io.table import Note, Table, words_of
 from xftg.io.text import TextFile
-from xftg.io.xyz import read_keyword, read_note
+from xftg.io.xyz import read_keyword, read_note, trailing_notes
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_ROWS, _SAMPLE_CELLS, _TITLE_ROWS = 100, 20_000, 1000
@@ -325,5 +325,5 @@ def _notes(file: TextFile, reading: _Reading, *, has_line_column: bool) -> list[
         # Above a header, `Line data` or `Test 2` may be a title.
         keyword = read_keyword(text)
         if keyword and (under_header or (is_numeral(keyword[1]) and not has_line_column)):
-            notes.append(Note(0, "line", keyword))
+            notes += [Note(0, *note) for note in (("line", keyword), *trailing_notes(text))]
     return notes

@@ -8,10 +8,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from xftg.core.coordinates import is_grid
-from xftg.core.errors import FTGError
+from xftg.core.errors import FTGError, require_mapping
 from xftg.core.results import KIND
 from xftg.core.standard import standardize
 from xftg.io.formats import local_paths, read_file
@@ -176,11 +177,12 @@ def _open(
 ) -> xr.Dataset:
     paths = local_paths(given)
     stated = {"frame": frame, "names": names, "units": units, "all_lines": all_lines or None}
+    require_mapping(names=names, units=units)
     names, units, chunks = names or {}, units or {}, _checked(chunks)
     parts = []
     for path in paths:
         part = read_file(path, text, names, chunks=chunks, all_lines=all_lines)
-        part = with_positions(part, path.name, names, units)
+        part = with_positions(_with_frame_of_column(part, path), path.name, names, units)
         parts.append(part if wanted == "survey" else _as_grid(part, path, wanted == "grid"))
     gridded = [is_grid(part) for part in parts]
 
@@ -210,6 +212,16 @@ def _open(
         f"xftg.open_{'grid' if gridded[0] else 'survey'}({call})",
     ]
     return data.assign_attrs(history="\n".join(str(entry) for entry in entries if entry))
+
+
+def _with_frame_of_column(data: xr.Dataset, path: Path) -> xr.Dataset:
+    """Turn the column in which `to_csv` states the frame back into an attribute."""
+    if "ftg_frame" not in data.variables:
+        return data
+    frames = np.asarray(np.unique(data["ftg_frame"].data))
+    if len(frames) != 1:
+        raise FTGError(f"{path.name} mixes the frames {', '.join(map(str, frames))}. Split it.")
+    return data.drop_vars("ftg_frame").assign_attrs(ftg_frame=str(frames[0]))
 
 
 def _checked(chunks: Any) -> Any:

@@ -24,10 +24,14 @@ class TextOptions:
     def __post_init__(self) -> None:
         require_choice((None, ".", ","), decimal=self.decimal)
         mark = self.delimiter
-        if mark is not None and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'):
+        one = isinstance(mark, str) and len(mark) == 1 and mark.isascii()
+        if mark is not None and (not one or mark in '"\r\n\0'):
             raise FTGError(f"delimiter must be one character (' ' for white space), not {mark!r}.")
-        if isinstance(self.columns, str) or not all(isinstance(c, str) for c in self.columns or ()):
-            raise FTGError(f"columns must be a list of names, not {self.columns!r}.")
+        if self.columns is not None:
+            listed = isinstance(self.columns, Iterable) and not isinstance(self.columns, str)
+            if not listed or not all(isinstance(name, str) for name in self.columns):
+                raise FTGError(f"columns must be a list of names, not {self.columns!r}.")
+            object.__setattr__(self, "columns", list(map(str, self.columns)))
 
     def numerals(
         self, plain: Numerals, declared: Iterable[str] = ()

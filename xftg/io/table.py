@@ -14,7 +14,7 @@ from xftg.io.cells import SPACES, Cells
 from xftg.io.columns import Column, roles
 from xftg.io.spelling import Numerals, is_blank, is_numeral, read_clock, read_stamps, unguarded
 from xftg.io.text import TextFile
-from xftg.io.xyz import Line, kind_of, named_line, read_keyword, read_note
+from xftg.io.xyz import Line, kind_of, named_line, read_keyword, read_note, trailing_notes
 
 _RULE = re.compile(r"[-=_+|*~\s,;\ufeff\x1a]*")
 
@@ -235,7 +235,7 @@ def _aside(table: Table, offset: int, row: str) -> list[tuple[str, Any]] | None:
     if row.startswith(table.comments) and not row.upper().startswith("#N/A"):
         return [note] if (note := read_note(row)) else []
     if table.keywords and (keyword := read_keyword(row)):
-        return [("line", keyword)]
+        return [("line", keyword), *trailing_notes(row)]
     return None
 
 

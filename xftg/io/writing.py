@@ -13,6 +13,7 @@ from xftg.core.coordinates import run_starts, with_standard_coordinates
 from xftg.core.errors import FTGError
 from xftg.core.fields import standard_attrs
 from xftg.core.results import Data
+from xftg.core.standard import stated_frame
 from xftg.io.atomic import replacing
 from xftg.io.cf import cf_dataset
 from xftg.io.crs import crs_of
@@ -46,8 +47,9 @@ def to_csv(data: Data, path: str | os.PathLike[str]) -> None:
 
     Numbers keep every digit, and NaN is an empty cell. A unit that the name does not imply
     follows it in brackets. Text that a spreadsheet would run as a formula gets a leading
-    apostrophe, which `open_survey` takes off again. The file appears whole or not at all, and is
-    compressed if its name ends in `.gz`, `.xz` or `.bz2`.
+    apostrophe, which `open_survey` takes off again. A frame other than END is kept in a column,
+    `ftg_frame`. The file appears whole or not at all, and is compressed if its name ends in
+    `.gz`, `.xz` or `.bz2`.
 
     Examples
     --------
@@ -58,7 +60,10 @@ def to_csv(data: Data, path: str | os.PathLike[str]) -> None:
     easting,northing,g_zz,remark
     5.0,9.0,1.5,'=1+1
     """
-    rows = Rows(as_dataset(data))
+    dataset = as_dataset(data)
+    if (frame := stated_frame(dataset)) not in (None, "END"):
+        dataset = dataset.assign(ftg_frame=frame)
+    rows = Rows(dataset)
     titles = [
         name if unit in ("", "1", standard_attrs(name).get("units")) else f"{name} ({unit})"
         for name, unit in zip(rows.names, rows.units, strict=True)
@@ -129,8 +134,8 @@ def _lines(survey: xr.Dataset) -> list[Line]:
 def _comments(survey: xr.Dataset, rows: Rows, shown: list[int]) -> Iterator[str]:
     if (crs := crs_of(survey)) is not None:
         yield f"CRS: {crs.to_string()}"
-    if "ftg_frame" in survey.attrs:
-        yield f"Frame: {survey.attrs['ftg_frame']}"
+    if frame := stated_frame(survey):
+        yield f"Frame: {frame}"
     units = [rows.units[index] or "-" for index in shown]
     yield "Units: " + " ".join(_word(unit) for unit in units)
     yield " ".join(_word(rows.names[index]) for index in shown)
@@ -143,6 +148,8 @@ def _word(text: str) -> str:
 
 @contextmanager
 def _writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    if not isinstance(path, str | os.PathLike):
+        raise FTGError(f"Expected the name of a file, not {type(path).__name__}.")
     target = Path(path).expanduser()
     if target.is_dir() or not target.parent.is_dir():
         problem = "it is a folder" if target.is_dir() else f"there is no folder {target.parent}"

@@ -21,6 +21,13 @@ _KEYWORD_ROW = re.compile(
     r"(?:[\s,;]+/.*)?",
     re.IGNORECASE,
 )
+# Geosoft may follow a line's number with its flight and its date.
+_TRAILED = re.compile(
+    rf"((?:{_ANY_KEYWORD})\s*[LT]?\d[\d.:]*)"
+    r"(?:\s+(?:(?:flight|flt)[\s:=]*)?(?P<flight>\d{1,5}))?"
+    r"(?:\s+(?:date[\s:=]*)?(?P<date>\d{1,4}[/.-]\d\d?[/.-]\d{1,4}))?(?:\s+/.*)?",
+    re.IGNORECASE,
+)
 _NAME = re.compile(rf"(L|T|{_ANY_KEYWORD})[ _]*(\d+(?:\.\d+)?)", re.IGNORECASE)
 # As np.savetxt prints line 151.2. With fewer decimals, version 10 must stay apart from version 1.
 _PRINTED_FLOAT = re.compile(r"\d+\.\d{3,}|\d\.\d+[eE]\+\d\d")
@@ -64,10 +71,21 @@ def named_line(label: str, keyword: str | None = None) -> Line:
 
 def read_keyword(row: str) -> tuple[str, str] | None:
     """Return the keyword and label of a row such as `Tie 40`. The label may be empty."""
-    match = _KEYWORD_ROW.fullmatch(row.replace('"', "").strip(" \t,;\xa0\x1a")[:500])
+    trailed = _TRAILED.fullmatch(row := _bare(row))
+    match = _KEYWORD_ROW.fullmatch(trailed[1] if trailed else row)
     if not match:
         return None
     return _KINDS[(match[1] or match[3]).lower()], match[2] or match[4] or ""
+
+
+def trailing_notes(row: str) -> list[tuple[str, str]]:
+    """Return the flight and the date of a row such as `Line 10 3 2008/01/02`."""
+    trailed = _TRAILED.fullmatch(_bare(row))
+    return [(key, text) for key, text in trailed.groupdict().items() if text] if trailed else []
+
+
+def _bare(row: str) -> str:
+    return row.replace('"', "").strip(" \t,;\xa0\x1a")[:500]
 
 
 def keyword_row(line: Line) -> str | None:
