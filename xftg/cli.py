@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import re
 import signal
 import sys
 import tempfile
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with _ending_cleanly():
             _run(options)
     except (FTGError, OSError) as error:
-        print("xftg: error:", *str(error).split(), file=sys.stderr)
+        print("xftg: error:", *_with_flags(str(error)).split(), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("xftg: interrupted; earlier results are as they were.", file=sys.stderr)
@@ -66,8 +67,16 @@ def _run(options: argparse.Namespace) -> None:
         with _scheduler(options.scheduler):
             findings = run_files(options.files, options.output, settings, _step)
     for message in findings.warnings:
-        print(f"xftg: warning: {message}", file=sys.stderr)
+        print(f"xftg: warning: {_with_flags(message)}", file=sys.stderr)
     print(f"\n{summary(findings, options.output)}")
+
+
+def _with_flags(message: str) -> str:
+    """Follow advice that is written for Python with the flags that do the same."""
+    forms = {"names": "--names OWN=STANDARD", "units": "--units STANDARD=UNIT"}
+    named = [name for name in _OPENING if re.search(rf"\b{name}=", message)]
+    flags = [forms.get(name, f"--{name.replace('_', '-')}") for name in named]
+    return f"{message} (Here: {', '.join(flags)}.)" if flags else message
 
 
 class _Parser(argparse.ArgumentParser):

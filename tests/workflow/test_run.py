@@ -222,3 +222,22 @@ def test_canobie(data_dir, tmp_path, capsys, no_pictures):
     assert main(["run", *files, "-o", str(tmp_path)]) == 0
     assert "g_z is about ten times too large for its gradients" in capsys.readouterr().err
     assert xr.load_dataset(tmp_path / "tensor.nc", decode_coords="all").spatial_ref.crs_wkt
+
+
+def test_an_empty_field_and_a_dimension_of_one_value_are_set_aside(
+    run, grid, tmp_path, no_pictures
+):
+    small = grid.thin(2)
+    status, _, errors = run(small.assign(g_en=small.g_en * np.nan).expand_dims(band=[1]))
+    assert status == 0 and "no value of g_en" in errors
+    assert miss(tmp_path / "out") < 100
+
+
+def test_data_that_the_chain_cannot_take_are_refused_in_one_line(run, grid):
+    for data, words in (
+        (grid.expand_dims(time=[1, 2]), "also vary along time"),
+        (grid * np.nan, "no value of"),
+        (grid[["g_z"]].rename(g_z="tmi").drop_attrs(), "--names OWN=STANDARD"),
+    ):
+        status, _, errors = run(data)
+        assert status == 1 and words in errors and errors.count("\n") == 1

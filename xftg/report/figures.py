@@ -9,6 +9,7 @@ import numpy as np
 
 from xftg.core.components import present
 from xftg.core.fields import FIELDS
+from xftg.core.survey import Lines
 from xftg.report.tables import LISTED_SOURCES
 
 
@@ -24,7 +25,9 @@ class Picture(NamedTuple):
 def figures(results: Mapping[str, Any]) -> Iterator[Picture]:
     """Draw whatever a run's results allow."""
     if "survey" in results:
-        yield _picture("tracks", "quality", "Where the samples lie.", results["survey"].ftg.plot())
+        survey = results["survey"]
+        ax = survey.ftg.plot.tracks() if Lines.of(survey).names.size > 1 else survey.ftg.plot()
+        yield _picture("tracks", "quality", "Where the samples lie.", ax)
     if "noise" in results and present(results["crossovers"], FIELDS):
         caption = "Line minus tie at the crossings, before any levelling."
         yield _picture("misties", "quality", caption, results["crossovers"].ftg.plot.misties())

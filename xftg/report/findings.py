@@ -70,9 +70,14 @@ def _noise(results: Mapping[str, Any]) -> str:
     field = "g_zz" if "g_zz" in fields else fields[0]
     unit = unit_name(noise[field])
     level, ratio = (float(noise[field].sel(statistic=name)) for name in ("noise", "snr"))
+    if not math.isfinite(level):
+        return (
+            f"{valid.size:,} crossings{in_gaps}; too few have values of {field} to show its noise."
+        )
+    times = f"{ratio:.2g}" if ratio < 10 else f"{ratio:,.0f}"
+    signal = f", and its signal at {times} times that" * math.isfinite(ratio)
     sentence = (
-        f"{valid.size:,} crossings{in_gaps} put the noise of {field} at {level:.3g} {unit}, "
-        f"and its signal at {ratio:.2g} times that."
+        f"{valid.size:,} crossings{in_gaps} put the noise of {field} at {level:.3g} {unit}{signal}."
     )
     if "levelled_noise" in results:
         after = float(results["levelled_noise"][field].sel(statistic="noise"))

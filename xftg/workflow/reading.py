@@ -8,7 +8,7 @@ import xarray as xr
 
 from xftg.core.components import missing, present
 from xftg.core.coordinates import horizontal_names, is_grid
-from xftg.core.errors import FrameWarning, warn
+from xftg.core.errors import FrameWarning, FTGError, warn
 from xftg.core.fields import FIELDS
 from xftg.core.frames import ASSUMED
 from xftg.core.standard import as_standard, standardize
@@ -26,6 +26,8 @@ def read(run: Run, paths: Sequence[Path], settings: Settings) -> None:
         data = open_any(paths, **settings.opening)
     if not present(as_standard(data), FIELDS):
         raise missing(data, "g_z or gradients", "xftg run")
+    single, empty = _single_dimensions(data), _empty_fields(data)
+    data = data.squeeze(single).drop_vars(empty)
     to_project = "longitude" in horizontal_names(data) and not is_grid(data)
 
     with run.progress("Checking the frame"):
@@ -40,8 +42,38 @@ def read(run: Run, paths: Sequence[Path], settings: Settings) -> None:
 
     name, files = "grid" if is_grid(data) else "survey", [str(path) for path in paths]
     run.note(name, placed, f"xftg.open_{name}", files if len(files) > 1 else files[0], **options)
+    if single:
+        run.note(name, placed, f"{name}.squeeze", single)
+    if empty:
+        run.note(name, placed, f"{name}.drop_vars", empty)
     if to_project:
         run.note(name, placed, "survey.ftg.project")
+
+
+def _single_dimensions(data: xr.Dataset) -> list[str]:
+    """List the fields' dimensions besides those of the positions. Each must have one value."""
+    placed = {dim for name in horizontal_names(data).values() for dim in data[name].dims}
+    dims = {dim for field in present(data, FIELDS) for dim in data[field].dims}
+    extra = sorted(map(str, dims - placed)) if placed else []
+    if several := [dim for dim in extra if data.sizes[dim] > 1]:
+        raise FTGError(
+            f"xftg run takes one value of each field at a place, but they also vary along "
+            f"{', '.join(several)}. Pick one with xarray's .isel(), and save that."
+        )
+    return extra
+
+
+def _empty_fields(data: xr.Dataset) -> list[str]:
+    """List the fields that have no value at all, unless all are such."""
+    fields = present(data, FIELDS)
+    # The first values nearly always settle it, and spare large data a pass.
+    first = data[list(fields)].head(256).count().compute()
+    empty = [field for field in fields if not (first[field] or data[field].count())]
+    if len(empty) == len(fields):
+        raise FTGError(f"The data hold no value of {', '.join(fields)}. Check the file.")
+    if empty:
+        warn(f"The data hold no value of {', '.join(empty)}, so the run goes without.")
+    return empty
 
 
 def _settle_frame(run: Run, data: xr.Dataset, evidence: FrameEvidence) -> str | None:
