@@ -59,8 +59,8 @@ def predict(
     --------
     >>> layer = xftg.synthetic.piauilino_prism().ftg.fit_layer()
     >>> higher = xftg.synthetic.grid((-2000, 2000, -2000, 2000), 500, upward=500)
-    >>> round(float(layer.ftg.predict(higher, "g_zz").g_zz.max()), -1)
-    240.0
+    >>> round(float(layer.ftg.predict(higher, "g_zz").g_zz.max()))
+    245
     """
     names, model = wanted_fields(fields), Layer.of(layer)
     if terrain_corrected and not model.terrain:
