@@ -58,8 +58,7 @@ def masses(width):
 def grid_to_gta(size, folder):
     """Seconds for g_z on disk to become a GTA map on disk, checked against the true tensor."""
     width = 25.0 * (size - 1)
-    like = xftg.synthetic.grid((0, width, 0, width), 25)
-    like["g_z"] = ("northing", "easting"), da.zeros((size, size), chunks=2048)
+    like = xftg.synthetic.grid((0, width, 0, width), 25, chunks=2048)
     source, target = folder / f"g_z_{size}.zarr", folder / f"gta_{size}.zarr"
     field = xftg.forward.points(like, *masses(width), fields=["g_z"])
     field.astype("f4").to_zarr(source, consolidated=False)

@@ -75,3 +75,15 @@ def test_the_demonstration_offsets_are_constant_along_each_line():
 def test_data_without_sources():
     with pytest.raises(FTGError, match="no true sources"):
         synthetic.true_sources(synthetic.profile(10, 1))
+
+
+def test_comparing_with_nothing_found():
+    model = synthetic.zuo_three_bodies()
+    table = synthetic.compare_sources(model.ftg.centroids().head(source=0), model)
+    assert table.true_sign.values.tolist() == [1, 1, 1]
+    assert table[["rank", "depth", "horizontal_error"]].isnull().to_dataarray().all()
+
+
+def test_a_chunked_grid_makes_a_lazy_model():
+    nodes = synthetic.grid((0, 900, 0, 400), 100, chunks=4)
+    assert forward.points(nodes, (0, 0, -100), 1e9).g_z.chunks == ((4, 1), (4, 4, 2))

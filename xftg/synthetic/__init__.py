@@ -14,13 +14,14 @@ from xftg.synthetic.papers import (
     zuo_three_bodies,
 )
 from xftg.synthetic.patterns import grid, profile, survey
-from xftg.synthetic.truth import true_sources
+from xftg.synthetic.truth import compare_sources, true_sources
 
 __all__ = [
     "add_noise",
     "barnes_fields",
     "barnes_geology",
     "barnes_survey",
+    "compare_sources",
     "demo_survey",
     "drape",
     "elawadi_cylinder",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -20,7 +21,11 @@ _TURN_SECONDS = 120.0
 
 @recorded
 def grid(
-    region: Sequence[float], spacing: float | Sequence[float], upward: float = 0.0
+    region: Sequence[float],
+    spacing: float | Sequence[float],
+    upward: float = 0.0,
+    *,
+    chunks: int | None = None,
 ) -> xr.Dataset:
     """Build a grid that has coordinates and no fields.
 
@@ -32,6 +37,9 @@ def grid(
         In metres.
     upward : float
         The grid's height in metres.
+    chunks : int, optional
+        Nodes along each side of a chunk. They are held by a lazy variable called `blank`, and make
+        forward models and predictions on this grid lazy.
 
     Examples
     --------
@@ -46,7 +54,12 @@ def grid(
         require_positive(spacing=step)
     require_finite(upward=upward)
     easting, northing = _steps(east - west, steps[-1]), _steps(north - south, steps[0])
-    return empty_grid(west + easting, south + northing, upward)
+    nodes = empty_grid(west + easting, south + northing, upward)
+    if chunks is None:
+        return nodes
+    require_whole(1, chunks=chunks)
+    blank = da.zeros((northing.size, easting.size), chunks=int(chunks))
+    return nodes.assign(blank=(("northing", "easting"), blank, labels("holder of the chunks")))
 
 
 @recorded

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from xftg import forward
 from xftg.core.coordinates import positions
 from xftg.core.errors import FTGError
-from xftg.core.results import labels, recorded
+from xftg.core.results import KIND, labels, recorded
 from xftg.forward.blocks import Floats
 
 Fields = str | Iterable[str] | None
@@ -59,6 +59,53 @@ def true_sources(model: xr.Dataset) -> xr.Dataset:
             if key in model.attrs
         }
     )
+
+
+@recorded
+def compare_sources(found: xr.Dataset, model: xr.Dataset) -> xr.Dataset:
+    """Set beside each of a model's true sources the one that was found nearest to it on the map.
+
+    Parameters
+    ----------
+    found : Dataset
+        The result of `cluster()` or `centroids()`.
+    model : Dataset
+        As for `true_sources`.
+
+    Returns
+    -------
+    Dataset
+        Along the true sources: `true_easting`, `true_northing`, `true_depth`, `true_sign`; the
+        found one's `rank`, `sign` and `depth`; and its `horizontal_error` in metres. These four are
+        NaN if nothing was found.
+
+    Examples
+    --------
+    >>> line = xftg.synthetic.roth_profile([200, 400])
+    >>> table = xftg.synthetic.compare_sources(line.ftg.euler(201).ftg.cluster(), line)
+    >>> table.true_depth.values, table.depth.values.round(-1), table["rank"].values
+    (array([200., 400.]), array([200., 400.]), array([1, 2]))
+    """
+    true = true_sources(model)
+    if found.attrs.get(KIND) != "sources" or found["depth"].ndim != 1:
+        raise FTGError("compare_sources() takes one list from cluster() or centroids().")
+    if not found.sizes["source"]:
+        found = found.astype(float).pad(source=(0, 1), keep_attrs=True)
+    east, north = (
+        true[name].values[:, None] - found[name].values
+        for name in ("source_easting", "source_northing")
+    )
+    distance = np.hypot(east, north)
+    mass = true["mass" if "mass" in true else "mass_per_length"].values
+    columns = {
+        "true_easting": true.variables["source_easting"],
+        "true_northing": true.variables["source_northing"],
+        "true_depth": true.variables["depth"],
+        "true_sign": ("source", np.sign(mass).astype(int), labels("+1 dense, -1 light")),
+        **{n: found.variables[n][distance.argmin(axis=1)] for n in ("rank", "sign", "depth")},
+        "horizontal_error": ("source", distance.min(axis=1), labels("horizontal error", "m")),
+    }
+    return xr.Dataset(columns)
 
 
 def over_masses(
