@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.harness import CASES, Skipped
+from benchmarks.harness import CASES, Skipped, show
 
 HEADER = ("job", "ours", "peer", "floor", "ratio", "target", "peak memory", "met")
 
@@ -24,10 +24,6 @@ def cells(row):
     memory = f"{row.memory / 2**20:,.0f} MiB" if row.memory else ""
     met = "yes" if row.met else "NO"
     return row.job, seconds(row.ours), peer, seconds(row.floor), row.ratio, row.target, memory, met
-
-
-def show(texts):
-    print(f"| {' | '.join(texts)} |", flush=True)
 
 
 def run_here(name):

@@ -1,4 +1,4 @@
-"""What every benchmark shares: timing, peak memory and the result row."""
+"""What every benchmark shares: timing, peak memory and tables."""
 
 import os
 import threading
@@ -91,3 +91,15 @@ def at_most(job, ours, peer, peer_name, target, memory_limit=None, **rest):
         row.target += f", < {memory_limit / GIB:g} GiB"
         row.met = row.met and row.memory < memory_limit
     return row
+
+
+def show(cells):
+    """Print a row of a Markdown table."""
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def table(title, header, rows):
+    print(f"### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        show(row)
+    print()

@@ -7,19 +7,12 @@ import xarray as xr
 from matplotlib.path import Path
 
 import xftg
-from benchmarks.harness import DATA
+from benchmarks.harness import DATA, table
 from xftg import synthetic
 from xftg.core.fields import TENSOR
 
 SEEDS = range(20)
 PLACE = ["source_easting", "source_northing", "depth"]
-
-
-def table(title, header, rows):
-    print(f"### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(map(str, row))} |")
-    print()
 
 
 def places(sources):

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.path import Path
 
 import xftg
-from benchmarks.harness import DATA
+from benchmarks.harness import DATA, table
 from xftg.core.fields import TENSOR
 
 CAP_ROCK = (442_600, 3_334_300)
@@ -16,12 +16,6 @@ SHAPES = {
     "long": ((100, 250), (800, 1600), 3500),
     "broad": ((800, 1800), (800, 1800), 4500),
 }
-
-
-def table(title, header, rows):
-    print(f"\n### {title}\n")
-    for cells in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def places(sources):

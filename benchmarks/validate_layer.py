@@ -3,7 +3,7 @@
 import numpy as np
 
 import xftg
-from benchmarks.harness import DATA
+from benchmarks.harness import DATA, table
 from xftg.core.fields import TENSOR
 
 ONE, TWO = ["inline_1", "cross_1"], ["inline_1", "cross_1", "inline_2", "cross_2"]
@@ -15,13 +15,6 @@ GROUPS = {
     "two instruments": (TWO, 1.3, 2.1),
     "three instruments": ([*TWO, "inline_3", "cross_3"], 1.3, 2.0),
 }
-
-
-def table(title, header, rows):
-    print(f"### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print(flush=True)
 
 
 def piauilino():

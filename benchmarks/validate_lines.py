@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 import xftg
-from benchmarks.harness import DATA
+from benchmarks.harness import DATA, table
 from xftg import synthetic
 from xftg.core.fields import TENSOR
 from xftg.core.frames import FRAMES
@@ -13,13 +13,6 @@ from xftg.core.frames import FRAMES
 SEEDS = range(20)
 SIDE = 10_000
 GMT = {"g_en": 11.16, "g_ez": 10.09, "g_nn": 13.52, "g_nz": 10.64, "g_zz": 14.81}
-
-
-def table(title, header, rows):
-    print(f"### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(map(str, row))} |")
-    print()
 
 
 def roth():

@@ -31,7 +31,7 @@ def test_the_true_sources_give_the_fields_after_a_netcdf_round_trip(name, tmp_pa
         again = forward.points(model, centres, true.mass, list(model))
     xr.testing.assert_allclose(again, model, atol=1e-9)
     np.testing.assert_allclose(true.depth, model.upward.mean() - true.source_upward)
-    assert model.history.startswith(f"xftg.{name}(")
+    assert model.history.startswith(f"xftg.synthetic.{name}(")
     assert all(variable.attrs["units"] for variable in (*model.values(), *true.values()))
 
 

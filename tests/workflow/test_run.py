@@ -69,9 +69,11 @@ def contents(folder):
 def test_demo_finds_its_sources(tmp_path, capsys):
     assert main(["demo", "-o", str(tmp_path)]) == 0
     out, errors = capsys.readouterr()
-    rows = re.findall(r"^ +(dense|light) .* \d, (dense|light) +(\d+)$", out, re.M)
+    rows = re.findall(r"^ +(dense|light) +\d+ +\d+ +(\d+) +(\d+) +(\d+) +\d +(\w+)$", out, re.M)
     assert len(rows) == 4
-    assert all(true == found and int(metres) < 100 for true, found, metres in rows)
+    for body, depth, found_depth, aside, found_body in rows:
+        assert (found_body, int(found_depth)) == (body, pytest.approx(int(depth), rel=0.2))
+        assert int(aside) < 50
     assert not errors
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in tmp_path.glob("*.png"))
     assert (tmp_path / "report.html").read_text("utf-8").count("data:image/png") == 7

@@ -99,7 +99,7 @@ def _one_anomaly(
     """Choose the anomaly and its window on one grid or section, and solve there."""
     fields = fields.where(np.isfinite(fields))
     dims = fields["g_zz"].dims
-    if not fields["g_zz"].std(skipna=True) > 0:
+    if not (fields["g_zz"].count() > 1 and fields["g_zz"].std(skipna=True) > 0):
         raise FTGError("depth_index() found no anomaly: the field is flat or has no values.")
     steps = [float(np.median(np.abs(np.diff(fields[dim])))) for dim in dims]
     centre, radius = find_anomaly(fields["g_zz"].to_numpy(), steps, _nearest_node(fields, near))

@@ -109,7 +109,7 @@ def _strongest(sources: xr.Dataset) -> str:
     first = sources.isel(source=0)
     return (
         f"Euler deconvolution found {_count(sources.sizes['source'], 'source')}. The strongest is "
-        f"{contrast(first)}, {float(first.depth):,.0f} m below the observations at "
+        f"{contrast(first['sign'])}, {float(first.depth):,.0f} m below the observations at "
         f"({float(first.source_easting):.0f}, {float(first.source_northing):.0f})."
     )
 
@@ -119,9 +119,9 @@ def unit_name(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("units", "")).replace("Eotvos", "E")
 
 
-def contrast(source: xr.Dataset) -> str:
+def contrast(sign: Any) -> str:
     """Say whether a source is denser or lighter than its host."""
-    return "dense" if source["sign"] > 0 else "light"
+    return "dense" if sign > 0 else "light" if sign < 0 else "not found"
 
 
 def _count(number: int, thing: str) -> str:

@@ -34,7 +34,7 @@ def page(findings: Findings, pictures: Sequence[Picture]) -> str:
 
     sources = [_table(source_table("Euler sources", results["sources"]))]
     if "truth" in results:
-        sources.insert(0, _table(truth_table(results["truth"], results["sources"])))
+        sources.insert(0, _table(truth_table(results["truth"])))
     if "centroids" in results:
         sources.append(_table(source_table("Centroids from the tensor", results["centroids"])))
 

@@ -1,9 +1,8 @@
 """A run's results as tables of plain text."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from xftg.core.components import present
@@ -33,30 +32,36 @@ def source_table(title: str, sources: xr.Dataset, most: int = LISTED_SOURCES) ->
     numbers = {name: style for name, style in numbers.items() if name in sources}
     count = sources.sizes["source"]
     rows = [
-        [str(i + 1), contrast(s), *(f"{float(s[n]):{style}}" for n, (_, style) in numbers.items())]
+        [
+            str(i + 1),
+            contrast(s["sign"]),
+            *(f"{float(s[n]):{style}}" for n, (_, style) in numbers.items()),
+        ]
         for i, s in enumerate(sources.isel(source=i) for i in range(min(count, most)))
     ]
     title += f" (the first {most} of {count:,})" if count > most else ""
     return Table(title, ["rank", "body", *(label for label, _ in numbers.values())], rows)
 
 
-def truth_table(truth: xr.Dataset, sources: xr.Dataset) -> Table:
-    """Set each true source beside the nearest that was found."""
-    names = ("source_easting", "source_northing", "source_upward")
-    true, found = (
-        np.stack([data[name].values for name in names], axis=1) for data in (truth, sources)
-    )
-    rows = []
-    for place, mass in zip(true, truth.mass.values, strict=True):
-        row = ["dense" if mass > 0 else "light", _point(place), "not found", "", ""]
-        if len(found):
-            misses = np.linalg.norm(found - place, axis=1)
-            best = int(misses.argmin())
-            body = contrast(sources.isel(source=best))
-            row[2:] = _point(found[best]), f"{best + 1}, {body}", f"{misses[best]:.0f}"
-        rows.append(row)
-    header = ["body", "true (east, north, up)", "found (east, north, up)", "rank", "miss (m)"]
-    return Table("Found against true sources", header, rows)
+def truth_table(comparison: xr.Dataset) -> Table:
+    """List the result of `compare_sources()`."""
+    numbers = {
+        "true_easting": "easting (m)",
+        "true_northing": "northing (m)",
+        "true_depth": "true depth (m)",
+        "depth": "found depth (m)",
+        "horizontal_error": "found aside by (m)",
+        "rank": "rank",
+    }
+    rows = [
+        [
+            contrast(row["true_sign"]),
+            *(f"{row[name]:.0f}" for name in numbers),
+            contrast(row["sign"]),
+        ]
+        for _, row in comparison.to_dataframe().iterrows()
+    ]
+    return Table("Found against true sources", ["body", *numbers.values(), "found as"], rows)
 
 
 def mistie_table(results: Mapping[str, Any]) -> Table:
@@ -111,7 +116,3 @@ def channel_table(data: xr.Dataset) -> Table:
     return Table(
         "Channels", ["channel", "read from", "unit", "count", "min", "max", "mean", "std"], rows
     )
-
-
-def _point(place: Iterable[float]) -> str:
-    return ", ".join(f"{value:.0f}" for value in place)

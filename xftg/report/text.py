@@ -13,7 +13,7 @@ def summary(findings: Findings, folder: Path) -> str:
     if "noise" in results:
         blocks.append(_aligned(mistie_table(results)))
     if "truth" in results:
-        blocks.append(_aligned(truth_table(results["truth"], results["sources"])))
+        blocks.append(_aligned(truth_table(results["truth"])))
     elif results["sources"].sizes["source"]:
         blocks.append(_aligned(source_table("Euler sources", results["sources"], most=5)))
     notes = [f"Used {name}: {choice}" for name, choice in findings.choices.items()]

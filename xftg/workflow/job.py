@@ -12,7 +12,7 @@ from xftg.io.writing import to_csv
 from xftg.report.figures import figures
 from xftg.report.findings import Findings
 from xftg.report.page import page
-from xftg.synthetic import demo_survey, true_sources
+from xftg.synthetic import compare_sources, demo_survey
 from xftg.workflow.chain import process
 from xftg.workflow.reading import read
 from xftg.workflow.run import Progress, Run
@@ -41,8 +41,8 @@ def run_demo(folder: Path, settings: Settings, progress: Progress) -> Findings:
         with _noting_warnings(run):
             with progress("Making a survey"):
                 survey = run.note("survey", demo_survey(), "xftg.synthetic.demo_survey")
-            run.results["truth"] = true_sources(survey)
             process(run, settings, stage)
+            run.results["truth"] = compare_sources(run["sources"], survey)
         return _publish(run, stage)
 
 
