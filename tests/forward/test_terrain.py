@@ -38,13 +38,22 @@ def worst(result, expected, fields):
     return abs(result - expected)[list(fields)].to_dataarray().max(skipna=False).item()
 
 
-@pytest.mark.parametrize("reference", [0, -900, 2000])
+@pytest.mark.parametrize("reference", [0, -900])
 def test_it_equals_the_prisms_of_harmonicas_layer(dem, flown, reference):
     expected = every_prism(flown, dem, 2670, reference)
     result = flown.ftg.terrain_effect(dem, 2670, reference=reference)
     assert worst(result, expected, TENSOR) < 0.02
     assert worst(result, expected, GRAVITY) < 0.001
     xr.testing.assert_equal(result.coords.to_dataset(), flown.coords.to_dataset())
+
+
+def test_flying_under_the_reference_changes_only_the_level_of_gravity(flown):
+    axis = np.arange(-2e6, 2.1e6, 2e5)
+    plain = xr.DataArray(np.full((21, 21), -500.0), {"northing": axis, "easting": axis})
+    result = flown.ftg.terrain_effect(plain, 2000, reference=float(flown.upward.median()))
+    assert worst(result, 0, TENSOR) < 0.5
+    slab = 2 * np.pi * 6.6743e-11 * 2000 * 1e5 * (-500 - float(flown.upward.median()))
+    np.testing.assert_allclose(result.g_z, slab, rtol=1e-3)
 
 
 def test_near_controls_the_error(dem, flown):

@@ -6,9 +6,11 @@ from functools import partial
 import dask
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xftg.core.coordinates import positions
 from xftg.core.errors import FTGError, require_finite, warn
+from xftg.core.fields import GRAVITATIONAL_CONSTANT, SI_TO_EOTVOS, SI_TO_MGAL
 from xftg.core.results import Data, recorded
 from xftg.core.standard import as_standard
 from xftg.forward.blocks import Floats
@@ -118,5 +120,20 @@ def _terrain_model(
     parts = (
         partial(column_fields, tree=tree, fields=fields, near=near),
         partial(prism_fields, prisms=slab, density=slab_density, fields=fields),
+        partial(inside_the_plain, reference=reference, density=density, fields=fields),
     )
     return partial(fields_above, ground=ground._replace(heights=tree.surface), parts=parts)
+
+
+def inside_the_plain(
+    coordinates: Sequence[ArrayLike], reference: float, density: float, fields: Sequence[str]
+) -> Floats:
+    """Return what the plain's own rock adds under its surface, at points in a valley.
+
+    Such a point lies inside the valley's negative prisms, and yet in the open. Without this term
+    g_zz would jump by 4πGρ where a flight dips under the reference.
+    """
+    upward = np.broadcast_arrays(*coordinates)[2]
+    inside, pull = np.maximum(reference - upward, 0), -4 * np.pi * GRAVITATIONAL_CONSTANT * density
+    terms = {"g_z": SI_TO_MGAL * inside, "g_zz": SI_TO_EOTVOS * (inside > 0)}
+    return pull * np.stack([terms.get(field, np.zeros(upward.shape)) for field in fields])

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import zipfile
@@ -143,7 +144,7 @@ class TextFile:
             if not self._wide:
                 mark = stream.read(3) == codecs.BOM_UTF8
                 stream.seek(start + 3 * mark)
-                yield from iter(lambda: stream.read(BLOCK_BYTES), b"")
+                yield from iter(lambda: stream.read(_block_size(stream)), b"")
                 return
             try:
                 for text in codecs.iterdecode(
@@ -226,6 +227,17 @@ def _wide_encoding(start: bytes, stated: str | None) -> str | None:
     if min(even, odd) < 0.05 and max(even, odd) > 0.7:
         return "utf-16-le" if odd > even else "utf-16-be"
     return stated if stated and stated.startswith(("utf-16", "utf-32")) else None
+
+
+def _block_size(stream: IO[bytes]) -> int:
+    """Stretch a plain file's block to the end of a row, so that it need not be cut and copied."""
+    if not isinstance(stream, io.BufferedReader):
+        return BLOCK_BYTES
+    start = stream.tell()
+    stream.seek(start + BLOCK_BYTES)
+    more = len(stream.readline(4096))
+    stream.seek(start)
+    return BLOCK_BYTES + more
 
 
 def _last_row_end(text: bytes) -> int:

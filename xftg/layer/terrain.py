@@ -7,20 +7,18 @@ only the departures from it, so neither their size nor the layer's edges show in
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import minimize_scalar
 
-from xftg.core.coordinates import positions
 from xftg.core.errors import FTGError
-from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, POSITION, SI_TO_EOTVOS, SI_TO_MGAL
+from xftg.core.fields import FIELDS, GRAVITATIONAL_CONSTANT, POSITION, SI_TO_MGAL
 from xftg.core.results import Data
 from xftg.forward.blocks import Floats
 from xftg.forward.ground import Ground
 from xftg.forward.prism_kernel import prism_fields
-from xftg.forward.terrain import terrain_effect
+from xftg.forward.terrain import inside_the_plain, terrain_effect
 from xftg.layer.observations import Observations
 from xftg.layer.placement import Placement
 from xftg.layer.prior import Prior
@@ -103,8 +101,9 @@ class TerrainPlacement(Placement):
             total = level[:, some] + prism_fields(
                 list(points), slab, np.sign(rim - reference), fields
             )
-            for row, name in zip(total, fields, strict=True):
-                row += _plain(name, reference, points[2]) - _plain(name, rim, points[2])
+            for height, sign in ((reference, 1), (rim, -1)):
+                total += sign * inside_the_plain(list(points), height, 1.0, fields)
+                total += sign * np.array([[_plain(name, height)] for name in fields])
             return np.asarray(total.T @ mix.T)
 
         def unexplained(reference: float) -> float:
@@ -135,18 +134,14 @@ def unit_terrain(
 ) -> xr.Dataset:
     """Return the fields for 1 kg/m³ of a terrain model in an endless plain, down to height 0."""
     effect = terrain_effect(like, dem, 1.0, fields=fields, reference=reference)
-    upward = positions(effect)[2].variable
     for name in fields:
-        effect[name].data = (effect[name].variable + _plain(name, reference, upward)).data
+        effect[name].data = (effect[name].variable + _plain(name, reference)).data
     return effect
 
 
-def _plain(field: str, reference: float, upward: Any) -> Any:
-    """Return a field of an endless slab of 1 kg/m³, also inside it, where valleys are cut out."""
-    inside, pull = np.maximum(reference - upward, 0), 2 * np.pi * GRAVITATIONAL_CONSTANT
-    if field == "g_z":
-        return pull * SI_TO_MGAL * (reference - 2 * inside)
-    return -2 * pull * SI_TO_EOTVOS * (inside > 0) if field == "g_zz" else 0.0
+def _plain(field: str, reference: float) -> float:
+    """Return a field of an endless slab of 1 kg/m³, from height 0 up to `reference`."""
+    return 2 * np.pi * GRAVITATIONAL_CONSTANT * SI_TO_MGAL * reference if field == "g_z" else 0.0
 
 
 def _lowest(heights: Floats, edges: Floats, centres: Floats) -> Floats:
