@@ -104,7 +104,8 @@ def random_layouts():
 def real_surveys():
     survey = xftg.open_survey(DATA / "surveys/vinton/VintonDome.xyz", frame="END")[list(TENSOR)]
     for method in ("linear", "layer"):
-        grid = survey.ftg.grid(50, method=method).ftg.denoise()
+        options = {"progress": False} if method == "layer" else {}
+        grid = survey.ftg.grid(50, method=method, **options).ftg.denoise()
         name = f"Vinton, {method} gridding at 50 m, denoised"
         for beta in ("auto", 10):
             angle = grid.ftg.gta(beta)
