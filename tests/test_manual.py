@@ -17,7 +17,7 @@ EXAMPLES = {
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names = {"__name__": "example"}
     for block in EXAMPLES[page]:
         exec(compile(block, str(page), "exec"), names)
 

@@ -77,7 +77,7 @@ def test_a_method_is_its_function(name):
 
 def test_help_shows_the_real_signature():
     text = pydoc.render_doc(xr.Dataset().ftg.euler, renderer=pydoc.plaintext)
-    assert "euler(window: int, structural_index" in text
+    assert "euler(window:int,structural_index" in "".join(text.split())
 
 
 @pytest.mark.parametrize("name", methods(PlotMethods)[1:])

@@ -38,8 +38,9 @@ def worst(result, expected, fields):
     return abs(result - expected)[list(fields)].to_dataarray().max(skipna=False).item()
 
 
-@pytest.mark.parametrize("reference", [0, -900])
+@pytest.mark.parametrize("reference", [None, -900])
 def test_it_equals_the_prisms_of_harmonicas_layer(dem, flown, reference):
+    reference = reference or float(flown.upward.min()) - 1  # Harmonica's has no rock above it
     expected = every_prism(flown, dem, 2670, reference)
     result = flown.ftg.terrain_effect(dem, 2670, reference=reference)
     assert worst(result, expected, TENSOR) < 0.02
@@ -49,7 +50,9 @@ def test_it_equals_the_prisms_of_harmonicas_layer(dem, flown, reference):
 
 def test_flying_under_the_reference_changes_only_the_level_of_gravity(flown):
     axis = np.arange(-2e6, 2.1e6, 2e5)
-    plain = xr.DataArray(np.full((21, 21), -500.0), {"northing": axis, "easting": axis})
+    plain = xr.DataArray(
+        np.full((21, 21), -500.0), {"northing": axis + 3.33e6, "easting": axis + 4.4e5}
+    )
     result = flown.ftg.terrain_effect(plain, 2000, reference=float(flown.upward.median()))
     assert worst(result, 0, TENSOR) < 0.5
     slab = 2 * np.pi * 6.6743e-11 * 2000 * 1e5 * (-500 - float(flown.upward.median()))
@@ -57,9 +60,9 @@ def test_flying_under_the_reference_changes_only_the_level_of_gravity(flown):
 
 
 def test_near_controls_the_error(dem, flown):
-    expected = every_prism(flown, dem, 2670)
+    expected = every_prism(flown, dem, 2670, -900)
     one, two, exact = (
-        worst(flown.ftg.terrain_effect(dem, 2670, near=near), expected, TENSOR)
+        worst(flown.ftg.terrain_effect(dem, 2670, reference=-900, near=near), expected, TENSOR)
         for near in (1, 2, np.inf)
     )
     assert one > 5 * two > 1e-4

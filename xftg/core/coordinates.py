@@ -92,7 +92,8 @@ def with_standard_coordinates(data: xr.Dataset, *, rename_dimensions: bool) -> x
             continue
         data = data.rename({name: standard}) if name != standard else data
         if standard not in ("line", "is_tie", "time"):
-            data = data.assign_coords({standard: in_standard_unit(data[standard], standard)})
+            if not _is_standard(data.variables[standard], standard):
+                data = data.assign_coords({standard: in_standard_unit(data[standard], standard)})
         elif standard == "time" and "long_name" not in data["time"].attrs:
             data = data.copy(deep=False)
             data.variables["time"].attrs |= standard_attrs("time")
@@ -171,6 +172,11 @@ def run_starts(*columns: NDArray[Any]) -> NDArray[np.intp]:
     for column in columns:
         changed[1:] |= column[1:] != column[:-1]
     return np.flatnonzero(changed)
+
+
+def _is_standard(position: xr.Variable, standard: str) -> bool:
+    plain = position.attrs.keys() == standard_attrs(standard).keys() and not position.encoding
+    return plain and position.dtype == np.float64 and position.attrs == standard_attrs(standard)
 
 
 def _variables(data: Data) -> dict[Hashable, xr.Variable]:
