@@ -8,7 +8,7 @@ demo: .venv-demo/installed
 	$(DEMO)/xftg demo
 
 test: .venv/installed
-	$(DEV)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(DEV)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed
 	$(DEV)/ruff check .
