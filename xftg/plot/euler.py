@@ -177,13 +177,19 @@ def sources(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         keys += [Line2D([], [], ls="", marker=marker, mfc="white", mec="black", label=name)] * int(
             of_kind.any()
         )
-    for i in np.argsort(rank)[:_MOST_LABELS]:
+    labelled = np.argsort(rank)[:_MOST_LABELS]
+    for i in labelled:
+        # A label leans away from a close neighbour's.
+        away = np.stack([east[i] - east[labelled], north[i] - north[labelled]])
+        close = (abs(away).T < [0.2, 0.06] * np.ptp(ax.viewLim.get_points(), axis=0)).all(axis=1)
+        left, below = away[:, close].sum(axis=1) < 0
         text = f"{rank[i]:.0f}" + f": {depth[i]:,.0f} m" * overlay
         halo = [withStroke(linewidth=2.5, foreground="white")]
         ax.annotate(
             text,
             (east[i], north[i]),
-            (7, 5),
+            (-7 if left else 7, -12 if below else 5),
+            ha="right" if left else "left",
             textcoords="offset points",
             path_effects=halo,
             fontsize="small",

@@ -42,8 +42,10 @@ def figures(results: Mapping[str, Any]) -> Iterator[Picture]:
         yield _picture("gta", "maps", caption, results["gta"].ftg.plot.gta(sources=first))
     yield _picture("euler", "sources", "Euler solutions.", results["euler"].ftg.plot())
     if "tensor" in results and results["sources"].sizes["source"]:
-        ax = results["sources"].head(source=LISTED_SOURCES).ftg.plot.sources()
-        yield _picture("sources", "sources", "The strongest sources among the solutions.", ax)
+        ax = results["tensor"].ftg.plot.map("g_zz")
+        results["sources"].head(source=LISTED_SOURCES).ftg.plot.sources(ax=ax)
+        ax.set_title("Euler sources")
+        yield _picture("sources", "sources", "The strongest sources, by rank and depth.", ax)
 
 
 def _picture(name: str, section: str, caption: str, axes: Any) -> Picture:

@@ -97,11 +97,9 @@ def _settle_frame(run: Run, data: xr.Dataset, evidence: FrameEvidence) -> str | 
     elif found:
         run.choices["frame"] = f"{found}, as the data show"
         return found
-    else:
+    elif set(present(data, FIELDS)) - {"g_z", "g_zz", "g_en"}:
         run.choices["frame"] = "END, assumed"
-        if set(present(data, FIELDS)) - {"g_z", "g_zz", "g_en"}:
-            warn(
-                f"The frame is assumed to be END; set it with --frame. {evidence.reason}",
-                FrameWarning,
-            )
+        warn(
+            f"The frame is assumed to be END; set it with --frame. {evidence.reason}", FrameWarning
+        )
     return None
