@@ -17,7 +17,7 @@ from xftg.core.errors import FTGError, warn
 from xftg.core.fields import standard_attrs
 from xftg.core.names import parse_component
 from xftg.core.results import labels
-from xftg.core.threads import thread_count
+from xftg.core.threads import map_slices, thread_count
 from xftg.io.columns import Column
 from xftg.io.table import MixedColumns, Note, Piece, Table, read_block
 from xftg.io.xyz import UNASSIGNED, Line, named_line, note_values
@@ -36,7 +36,7 @@ class _Scan:
     offsets: list[int]
     rows: list[int] = field(default_factory=lambda: [0])
     """Block `i` lies from `offsets[i]` to `offsets[i + 1]`, and starts with row `rows[i]`."""
-    values: deque[dict[str, NDArray[Any]]] = field(default_factory=deque)
+    values: dict[int, dict[str, NDArray[Any]]] = field(default_factory=dict)
     dtypes: dict[str, np.dtype[Any]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     doubts: dict[str, str] = field(default_factory=dict)
@@ -132,7 +132,7 @@ def _scan(table: Table, *, keep: bool) -> _Scan:
                     f"If it is one, pass missing={lowest}."
                 )
         if keep:
-            scan.values.append(piece.values)
+            scan.values[len(scan.values)] = piece.values
     return scan
 
 
@@ -179,18 +179,22 @@ def _rows_before(rows: NDArray[np.intp], spans: list[tuple[int, int]]) -> NDArra
     return (np.cumsum(lengths) - lengths)[span] + np.clip(rows - starts[span], 0, lengths[span])
 
 
-def _joined(
-    table: Table,
-    dtypes: dict[str, np.dtype[Any]],
+def _empty(
+    table: Table, dtypes: dict[str, np.dtype[Any]], spans: list[tuple[int, int]]
+) -> dict[str, NDArray[Any]]:
+    size = sum(end - start for start, end in spans)
+    return {
+        c.name: np.empty((size, c.size) if c.size else size, dtypes[c.name]) for c in table.columns
+    }
+
+
+def _fill(
+    arrays: dict[str, NDArray[Any]],
     blocks: Iterator[dict[str, NDArray[Any]]],
     row: int,
     spans: list[tuple[int, int]],
-) -> dict[str, NDArray[Any]]:
-    """Join the rows in `spans`, out of consecutive blocks of which the first starts at `row`."""
-    size = sum(end - start for start, end in spans)
-    arrays = {
-        c.name: np.empty((size, c.size) if c.size else size, dtypes[c.name]) for c in table.columns
-    }
+) -> None:
+    """Copy in the rows in `spans`, out of consecutive blocks of which the first starts at `row`."""
     for values in blocks:
         count = len(next(iter(values.values())))
         first, last = _rows_before(np.array([row, row + count]), spans)
@@ -200,15 +204,19 @@ def _joined(
         for name, array in arrays.items():
             array[first:last] = values[name][wanted]
         row += count
-    return arrays
 
 
 def _gathered(
     table: Table, scan: _Scan, runs: dict[str, Runs], spans: list[tuple[int, int]]
 ) -> dict[str, Any]:
-    # Each block is let go as soon as it is copied.
-    blocks = (scan.values.popleft() for _ in range(len(scan.values)))
-    arrays = _joined(table, scan.dtypes, blocks, 0, spans)
+    arrays = _empty(table, scan.dtypes, spans)
+
+    def fill(part: slice) -> None:
+        # Each block is let go as soon as it is copied.
+        blocks = (scan.values.pop(index) for index in range(part.start, part.stop))
+        _fill(arrays, blocks, scan.rows[part.start], spans)
+
+    map_slices(fill, len(scan.values), least=8)
     return arrays | {f"/{key}": _expanded(run, spans) for key, run in runs.items()}
 
 
@@ -220,8 +228,10 @@ def _read_chunk(
     spans: list[tuple[int, int]],
 ) -> dict[str, NDArray[Any]]:
     table.file.check_unchanged()
+    arrays = _empty(table, dtypes, spans)
     blocks = (read_block(table, *block).values for block in table.file.blocks(*offsets))
-    return _joined(table, dtypes, blocks, row, spans)
+    _fill(arrays, blocks, row, spans)
+    return arrays
 
 
 def _lazy(
