@@ -181,7 +181,7 @@ def sources(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     for i in labelled:
         # A label leans away from a close neighbour's.
         away = np.stack([east[i] - east[labelled], north[i] - north[labelled]])
-        close = (abs(away).T < [0.2, 0.06] * np.ptp(ax.viewLim.get_points(), axis=0)).all(axis=1)
+        close = ([0.2, 0.06] * np.ptp(ax.viewLim.get_points(), axis=0) > abs(away).T).all(axis=1)
         left, below = away[:, close].sum(axis=1) < 0
         text = f"{rank[i]:.0f}" + f": {depth[i]:,.0f} m" * overlay
         halo = [withStroke(linewidth=2.5, foreground="white")]
