@@ -179,10 +179,11 @@ def sources(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         )
     labelled = np.argsort(rank)[:_MOST_LABELS]
     for i in labelled:
-        # A label leans away from a close neighbour's.
+        # A label leans away from a close neighbour's, and from the map's right and top edges.
         away = np.stack([east[i] - east[labelled], north[i] - north[labelled]])
         close = ([0.2, 0.06] * np.ptp(ax.viewLim.get_points(), axis=0) > abs(away).T).all(axis=1)
-        left, below = away[:, close].sum(axis=1) < 0
+        place = (np.array([east[i], north[i]]) - ax.viewLim.min) / ax.viewLim.size
+        left, below = (away[:, close].sum(axis=1) < 0) | (overlay & (place > (0.8, 0.95)))
         text = f"{rank[i]:.0f}" + f": {depth[i]:,.0f} m" * overlay
         halo = [withStroke(linewidth=2.5, foreground="white")]
         ax.annotate(
