@@ -14,7 +14,7 @@ from xftg.core.fields import FIELDS, POSITION
 from xftg.core.point_spacing import cell_numbers
 from xftg.core.typing import Floats
 from xftg.gridding.through_layer import Wanted
-from xftg.gridding.tiles import pieces
+from xftg.gridding.tiles import pieces, places_of
 from xftg.layer.file_format import Layer
 from xftg.layer.fit import solve_layer
 from xftg.layer.inversion.dual_system import convolution_for
@@ -74,7 +74,7 @@ class LongWaves:
 def means_in_cells(data: xr.Dataset, names: Sequence[str], cell: float) -> xr.Dataset:
     """Average a chunked survey in square cells, a piece at a time."""
     (dim,), columns = data["easting"].dims, [*POSITION, *names]
-    places = np.column_stack([data["easting"], data["northing"]])
+    places = places_of(data)
     placed = np.isfinite(places).all(axis=1)
     number = np.zeros(placed.size, np.intp)
     number[placed] = cell_numbers(places[placed], cell)
@@ -93,7 +93,7 @@ def means_in_cells(data: xr.Dataset, names: Sequence[str], cell: float) -> xr.Da
 
 def roughness(means: xr.Dataset) -> Floats:
     """Return how far each cell departs from its neighbours: a square, about 1 on average."""
-    places = np.column_stack([means["easting"], means["northing"]])
+    places = places_of(means)
     near = KDTree(places).query(places, range(1, min(len(places), 9) + 1))[1]
     values = np.ma.masked_invalid(means.to_dataarray().values)
     squares = (values - values[:, near].mean(axis=2)) ** 2

@@ -17,7 +17,7 @@ from xftg.core.coordinates import run_starts
 from xftg.core.survey import pass_numbers
 from xftg.core.typing import Floats, Indices
 from xftg.gridding.nodes import Nodes
-from xftg.gridding.tiles import Tiling, has_enough
+from xftg.gridding.tiles import Tiling, fitted_places
 from xftg.layer.shared_fit import SharedFit
 
 _PASS = "pass_number"
@@ -61,7 +61,7 @@ def _basis(data: xr.Dataset, low: Floats, width: float, drifts: bool) -> list[An
 def _sums(data: xr.Dataset, _: Nodes, shared: SharedFit, basis: Any, count: int) -> Floats | None:
     """Return by channel and pass the normal matrix of a tile's errors, with its right-hand side."""
     names: Sequence[str] = list(shared.noise)
-    if not has_enough(data, names):
+    if fitted_places(data, names) is None:
         return None
     errors, passes = shared.line_errors(data), data[_PASS].values
     terms = np.array(np.broadcast_arrays(*basis(data), passes)[:-1], float)

@@ -23,7 +23,7 @@ from xftg.gridding.long_waves import LongWaves, means_in_cells, roughness
 from xftg.gridding.nodes import Nodes
 from xftg.gridding.through_layer import Wanted, on_nodes
 from xftg.gridding.tile_levelling import levelled
-from xftg.gridding.tiles import Tiling, has_enough, measured_places, tile_width
+from xftg.gridding.tiles import Tiling, fitted_places, places_of, tile_width
 from xftg.layer.convert import as_layer_result
 from xftg.layer.fit import solve_layer
 from xftg.layer.options import FitOptions
@@ -68,7 +68,7 @@ def tiled_layer_grid(
     data = data[
         [n for n in data.data_vars if str(n).startswith(names) or str(n).lower() == "flight"]
     ]
-    places = _places(data)
+    places = places_of(data)
     cell = tile_width(places[np.isfinite(places).all(axis=1)]) / _CELLS_A_TILE
     cell = max(cell, nodes.reach)
     margin = max(_MARGIN_CELLS * cell, _MARGIN_REACHES * nodes.reach)
@@ -77,7 +77,7 @@ def tiled_layer_grid(
     wanted = wanted._replace(fields=wanted.fields or names)
     means = means_in_cells(data, names, cell)
     fit = solve_layer(
-        tiling.typical(_places(means), roughness(means)), {**options, "robust": False}
+        tiling.typical(places_of(means), roughness(means)), {**options, "robust": False}
     )
     if (shared := SharedFit.of(fit)).line_terms:
         tiling = replace(tiling, data=levelled(tiling, shared))
@@ -106,7 +106,7 @@ def tiled_layer_grid(
 
 def tiled_linear_grid(data: xr.Dataset, nodes: Nodes, upward: float | None) -> xr.Dataset:
     """Interpolate each tile by itself, lazily."""
-    places, names = _places(data), numeric_channels(data, str(data["easting"].dims[0]))
+    places, names = places_of(data), numeric_channels(data, str(data["easting"].dims[0]))
     width = tile_width(places[np.isfinite(places).all(axis=1)])
     tiling = Tiling.of(data[list(names)], places, nodes, width, _MARGIN_REACHES * nodes.reach, 0)
     # A few samples that span the heights settle the labels, the types and the grid's level.
@@ -126,10 +126,6 @@ def tiled_linear_grid(data: xr.Dataset, nodes: Nodes, upward: float | None) -> x
     return result.assign(joined)
 
 
-def _places(data: xr.Dataset) -> Floats:
-    return np.column_stack([data["easting"], data["northing"]])
-
-
 def _height(heights: Floats, relative_depth: float) -> float:
     """Return the median height, or the greatest if some tile's layer might reach above that."""
     median, highest = float(np.nanmedian(heights)), float(np.nanmax(heights))
@@ -141,7 +137,7 @@ def _layer_tile(
 ) -> Floats:
     fields, names = wanted.fields or (), list(shared.noise)
     result = np.full(((1 + wanted.uncertainty) * len(fields), *nodes.shape), np.nan)
-    if not has_enough(data, names) or not (near := nodes.near(measured_places(data, names))).any():
+    if (places := fitted_places(data, names)) is None or not (near := nodes.near(places)).any():
         return result
     fit = shared.fit_short_waves(data, long_waves.at, long_waves.attrs["depth"])
     short = on_nodes(fit, nodes, near, wanted, False)

@@ -31,17 +31,17 @@ def pieces(size: int) -> Iterator[slice]:
     return (slice(start, start + _PIECE) for start in range(0, size, _PIECE))
 
 
-def measured_places(data: xr.Dataset, names: Sequence[str]) -> Floats:
-    """Return rows of easting and northing of the samples that have a height and any value."""
+def places_of(data: xr.Dataset) -> Floats:
+    """Return a survey's rows of easting and northing."""
+    return np.column_stack([data["easting"], data["northing"]])
+
+
+def fitted_places(data: xr.Dataset, names: Sequence[str]) -> Floats | None:
+    """Return the places that have a height and any value, or None if they are too few to fit."""
     measured = np.isfinite(data[list(names)].to_dataarray().values).any(axis=0)
     measured &= np.isfinite(data["upward"].values) if "upward" in data.coords else True
-    return np.column_stack([data["easting"], data["northing"]])[measured]
-
-
-def has_enough(data: xr.Dataset, names: Sequence[str]) -> bool:
-    """Tell whether a tile's samples can be fitted."""
-    places = measured_places(data, names)
-    return len(places) >= FEWEST_POINTS and bool(np.ptp(places, axis=0).any())
+    places = places_of(data)[measured]
+    return places if len(places) >= FEWEST_POINTS and np.ptp(places, axis=0).any() else None
 
 
 def tile_width(places: Floats) -> float:
@@ -93,8 +93,7 @@ class Tile:
 
     def samples(self, data: xr.Dataset) -> xr.Dataset:
         """Return the samples of a survey that lie in the box."""
-        places = np.column_stack([data["easting"], data["northing"]])
-        return data.isel({data["easting"].dims[0]: self.holds(places)})
+        return data.isel({data["easting"].dims[0]: self.holds(places_of(data))})
 
 
 @dataclass(frozen=True, eq=False)
