@@ -19,9 +19,8 @@ from xftg.core.standard import as_standard
 from xftg.core.survey import survey_dimension
 from xftg.core.typing import Flags
 from xftg.fourier.conversions import with_converted
-from xftg.locate.euler.kernel import SOLUTION
 from xftg.locate.euler.profile_derivatives import DERIVATIVES
-from xftg.locate.euler.tile_task import OF_G_Z, SECTION, Deconvolution, fields_of
+from xftg.locate.euler.tile_task import OF_G_Z, Deconvolution, fields_of
 from xftg.locate.euler.track import check_lines
 
 _UTM_ROUNDING = 1e-10
@@ -147,10 +146,7 @@ def euler(
 
     attrs = {KIND: "euler", "window": window, "step": step}
     if not math.isnan(index):
-        del solutions["structural_index"]
         attrs["structural_index"] = index
-    if gridded or planar:
-        del solutions["swing"]
     used = solutions["depth"].dims
     coords = data.coords.to_dataset().drop_dims([dim for dim in data.dims if dim not in used])
     result = coords.thin(dict.fromkeys(dims, step)).assign(solutions)
@@ -231,7 +227,7 @@ def _solutions(
     axes = (*others, *dims)
     ordered = (variable.transpose(*axes, missing_dims="ignore") for variable in variables)
     arrays = [v.data[*(slice(None) if d in v.dims else None for d in axes)] for v in ordered]
-    task, names = (run.on_grid, SOLUTION) if len(dims) == 2 else (run.on_lines, SOLUTION + SECTION)
+    task, names = run.on_grid if len(dims) == 2 else run.on_lines, run.results(len(dims))
     stacked = run.tiling(len(dims)).run(task, arrays, len(names))
     return {
         name: xr.Variable(

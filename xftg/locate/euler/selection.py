@@ -14,7 +14,7 @@ from xftg.core.results import KIND, labels, recorded
 from xftg.core.survey import Lines
 from xftg.core.typing import Floats, Indices
 from xftg.locate.euler.barnes_hut import reciprocal_sums
-from xftg.locate.euler.kernel import SOLUTION
+from xftg.locate.euler.solution import SOLUTION
 
 PLACE = ["source_easting", "source_northing", "source_upward"]
 

@@ -11,8 +11,9 @@ from xftg.core.chunked.map_tiles import Tiling
 from xftg.core.fields import EOTVOS_TO_MGAL_PER_M
 from xftg.core.gaps import GAP_REACH, stretch_starts
 from xftg.core.typing import Floats
-from xftg.locate.euler.kernel import SOLUTION, solve_windows
+from xftg.locate.euler.kernel import solve_windows
 from xftg.locate.euler.profile_derivatives import DERIVATIVES, complete_fields, heading
+from xftg.locate.euler.solution import SOLUTION
 from xftg.locate.euler.track import restore_track
 
 SECTION = ("g_z", "g_along", "g_zz", "heading")
@@ -47,6 +48,15 @@ class Deconvolution:
     """The fields in a task's arrays. The position comes before, and any line starts after."""
     precision: float
 
+    def results(self, ndim: int) -> tuple[str, ...]:
+        """List the rows that a task fills: those of `SOLUTION` that apply, then any `SECTION`."""
+        applies = {
+            "structural_index": math.isnan(self.index),
+            "swing": ndim == 1 and not self.planar,
+        }
+        solved = tuple(name for name in SOLUTION if applies.get(name, True))
+        return solved + SECTION if ndim == 1 else solved
+
     def tiling(self, ndim: int) -> Tiling:
         """Return tiles whose margins hold all that their windows depend on."""
         margin = self.window // 2
@@ -57,19 +67,19 @@ class Deconvolution:
         return Tiling(ndim, self.step * math.ceil(size / self.step), margin, self.step)
 
     def on_grid(self, arrays: list[NDArray[Any]], core: tuple[slice, ...], out: Floats) -> None:
-        """Fill the rows of `SOLUTION` for a tile of a grid."""
+        """Fill the results for a tile of a grid."""
         fields = dict(zip(self.given, arrays[3:], strict=True))
         first = (core[0].start, core[1].start)
         self._solve(np.stack(arrays[:3]), fields, (self.window, self.window), first, out)
 
     def on_lines(self, arrays: list[NDArray[Any]], core: tuple[slice, ...], out: Floats) -> None:
-        """Fill the rows of `SOLUTION` and `SECTION` for a tile of a survey."""
+        """Fill the results for a tile of a survey."""
         position, half = np.stack(arrays[:3]), self.window // 2
         new_line = np.append(True, arrays[-1][1:])
         measured = {n: np.asarray(a, float) for n, a in zip(self.given, arrays[3:-1], strict=True)}
         restore_track(position, new_line, measured[self.given[0]])
         fields = complete_fields(position, new_line, measured, fields_of(self.equations), half)
-        solutions, section, (centres,) = out[: len(SOLUTION)], out[len(SOLUTION) :], core
+        solutions, section, (centres,) = out[: -len(SECTION)], out[-len(SECTION) :], core
         as_row, first = {name: values[None] for name, values in fields.items()}, (0, centres.start)
         self._solve(position[:, None], as_row, (1, self.window), first, solutions[:, None])
 
@@ -93,13 +103,11 @@ class Deconvolution:
     ) -> None:
         stacked = np.empty((len(self.equations), 4, *position.shape[1:]))
         for rows, name in zip(stacked, self.equations, strict=True):
-            rows[:3] = [fields[derivative] for derivative in DERIVATIVES[name]]
+            np.stack([fields[derivative] for derivative in DERIVATIVES[name]], out=rows[:3])
             # In Eötvös metres, the field suits its gradients as they are.
             np.divide(fields[name], EOTVOS_TO_MGAL_PER_M, out=rows[3], dtype=float)
-        solutions = np.full(out.shape, np.nan)
+        names = self.results(1 if window[0] == 1 else 2)[: len(out)]
         solve_windows(
             np.ascontiguousarray(position), stacked, window, first, self.step,
-            self.index, self.planar, self.precision, solutions,
+            self.index, self.planar, self.precision, names, out,
         )  # fmt: skip
-        solutions[SOLUTION.index("base_level")] *= EOTVOS_TO_MGAL_PER_M
-        out[...] = solutions
