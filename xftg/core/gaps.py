@@ -1,17 +1,18 @@
 """Whether positions follow a track, and where they stop doing so: gaps and repeats."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from xftg.core.numba_options import EXACT
-from xftg.core.typing import Flags, Floats
+from xftg.core.typing import Flags, Floats, Indices
 
 GAP_FACTOR = 5.0
 """A step this many times longer than the usual one around it is a gap."""
 
 GAP_REACH = 12
 """Steps on each side that set the usual one. A chunk needs `GAP_REACH + 1` samples of overlap."""
+
+_BLOCK = 128
+"""Steps that are screened for gaps together: at least `GAP_REACH`."""
 
 _LEAST_REPEATS = 0.2
 """The share of repeated positions above which the logger, and not a halt, is the cause."""
@@ -66,38 +67,37 @@ def spread_repeats(easting: Floats, northing: Floats) -> tuple[Floats, Floats]:
     return points.real, points.imag
 
 
-@njit(**EXACT)
 def stretch_starts(easting: Floats, northing: Floats, new_line: Flags) -> Flags:
     """Flag each sample that does not continue from the one before.
 
     That is the first of a line, the first after a gap, one without a position, and the next one.
     The rule looks only at nearby samples, so that it does not depend on chunking.
     """
-    size = easting.size
-    squares = np.full(size, np.nan)
-    for i in range(1, size):
-        if not new_line[i]:
-            squares[i] = (easting[i] - easting[i - 1]) ** 2 + (northing[i] - northing[i - 1]) ** 2
-    starts = np.empty(size, np.bool_)
-    for i in range(size):
-        starts[i] = not np.isfinite(squares[i]) or _is_gap(squares, new_line, i)
+    blocks = np.full((-(-easting.size // _BLOCK) + 2, _BLOCK), np.nan)
+    padded = blocks.ravel()
+    squares = padded[_BLOCK : _BLOCK + easting.size]
+    with np.errstate(invalid="ignore", over="ignore"):
+        squares[1:] = np.diff(easting) ** 2 + np.diff(northing) ** 2
+    squares[new_line] = np.nan
+    starts = ~np.isfinite(squares)
+    squares[squares == 0] = np.nan  # a repeated position says nothing of the sampling
+
+    # Only a step far longer than the shortest near it needs a closer look.
+    shortest = np.fmin.reduce(blocks, axis=1)
+    shortest = np.fmin(shortest[1:-1], np.fmin(shortest[:-2], shortest[2:]))
+    long = np.flatnonzero(blocks[1:-1] > GAP_FACTOR**2 * shortest[:, None])
+    bounds = np.concatenate([[0], np.flatnonzero(new_line), [easting.size]])
+    line = np.searchsorted(bounds, long, side="right")
+    starts[long] |= _are_gaps(padded, long + _BLOCK, long - bounds[line - 1], bounds[line] - long)
     return starts
 
 
-@njit(inline="always", **EXACT)
-def _is_gap(squares: Floats, new_line: Flags, i: int) -> bool:
-    """Compare step `i` with the median of its line's nearby steps, by counting."""
-    limit = squares[i] / GAP_FACTOR**2
-    shorter = longer = 0
-    for direction in (-1, 1):
-        for reach in range(1, GAP_REACH + 1):
-            j = i + direction * reach
-            if j < 0 or j >= squares.size or new_line[j]:
-                break
-            if squares[j] >= limit:
-                longer += 1
-            elif squares[j] > 0:  # a repeated position says nothing of the sampling
-                shorter += 1
-        if longer >= GAP_REACH:
-            return False
-    return shorter > longer
+def _are_gaps(squares: Floats, steps: Indices, behind: Indices, ahead: Indices) -> Flags:
+    """Compare steps with the median of those nearby, by counting. Their lines end so far off."""
+    votes, own = np.zeros(steps.size, np.int8), squares[steps]
+    for reach in range(1, GAP_REACH + 1):
+        for others, on_line in ((steps - reach, reach < behind), (steps + reach, reach < ahead)):
+            limit = GAP_FACTOR**2 * squares[others]
+            votes += on_line & (own > limit)
+            votes -= on_line & (own <= limit)
+    return votes > 0

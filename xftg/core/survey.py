@@ -97,7 +97,7 @@ class Lines:
             np.broadcast_to(survey[name].values if name in survey.coords else default, size)
             for name, default in (("line", PROFILE), ("is_tie", False))
         )
-        starts = run_starts(labels)
+        starts = run_starts(labels if "line" in survey.coords else labels[:1])
         run_line, names = pd.factorize(labels[starts].astype(str))
         require_line_order(labels[starts], size)
         is_tie = np.zeros(names.size, dtype=bool)
