@@ -86,7 +86,8 @@ def _distinct_texts(table: Table, cells: NDArray[Any]) -> tuple[list[str], Indic
 def _read_numbers(table: Table, column: Column, cells: NDArray[Any]) -> Floats:
     if cells.dtype.kind == "f":
         numbers = cells.copy()
-        numbers[(abs(numbers) >= DUMMIES[0]) & (abs(numbers) <= DUMMIES[1])] = np.nan
+        if not -DUMMIES[0] < numbers.min(initial=0) <= numbers.max(initial=0) < DUMMIES[0]:
+            numbers[(abs(numbers) >= DUMMIES[0]) & (abs(numbers) <= DUMMIES[1])] = np.nan
     else:
         texts, which = _distinct_texts(table, cells)
         read = [table.numerals.read(text) for text in texts]

@@ -17,7 +17,7 @@ from typing import IO, Any
 from xftg.core.errors import FTGError, warn
 from xftg.io.safety.size_limits import MAX_HEADER_BYTES, MAX_ROW_BYTES
 
-BLOCK_BYTES = 2**22  # Large enough to hide what each call of pandas costs.
+BLOCK_BYTES = 2**23  # Large enough to hide what each call of pandas costs.
 
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

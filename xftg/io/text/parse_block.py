@@ -8,7 +8,7 @@ import csv
 import io
 import re
 import string
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -31,7 +31,7 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS_VERSION < 
 _LEADING = np.isin(np.arange(256), list(b' \t,;|"*+-.'))
 _MOST_LEADING = 40  # A row that is indented further is looked at on its own.
 _SMALL_BLOCK = 2**15  # Row by row, this takes about as long as a few calls of pandas.
-_IN_CACHE = 2**17  # Bytes that, with their mask and their indices, stay in the cache.
+_IN_CACHE = 2**20  # Smaller parts pass the GIL to and fro more than the cache repays.
 _MOST_PADDING = 8  # Trimmed fixed-width rows may grow this many times when they are filled up.
 _BLANKS = ("*", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "-")
 _SEPARATOR = b"\x1f"  # ASCII's unit separator, which goes between fixed-width cells.
@@ -58,7 +58,9 @@ def _read_with_pandas(table: Table, block: bytes) -> Piece:
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     block = block if block.endswith(b"\n") else block + b"\n"
-    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
+    ends = np.concatenate(
+        [np.flatnonzero(part == ord("\n")) + at + 1 for at, part in _parts(block)]
+    )
     starts = np.append(0, ends[:-1])
 
     others: list[tuple[int, OtherRow]] = []
@@ -70,7 +72,7 @@ def _read_with_pandas(table: Table, block: bytes) -> Piece:
             others.append((row - len(others), other))
             is_sample[row] = False
     stretches = zip([0, *ends[~is_sample]], [*starts[~is_sample], len(block)], strict=True)
-    samples = b"".join(memoryview(block)[start:end] for start, end in stretches)
+    samples = b"".join(memoryview(block)[slice(*pair)] for pair in stretches) if others else block
 
     cells = _parse_samples(table, samples)
     if len(cells[0]) != is_sample.sum():
@@ -167,17 +169,22 @@ def _with_one_separator(table: Table, samples: bytes) -> tuple[bytes, str]:
         letters = np.insert(letters, table.edges[1:], marks, axis=1)[:, table.edges[0] :]
         return letters.tobytes(), _SEPARATOR.decode()
     if table.delimiter == SPACES and b'"' not in samples:
-        text = np.frombuffer(samples.replace(b"\t", b" "), np.uint8)
-        samples = b"".join(_squeezed(text, start) for start in range(0, text.size, _IN_CACHE))
+        samples = samples.replace(b"\t", b" ")
+        samples = b"".join(_squeezed(part, samples[at - 1]) for at, part in _parts(samples))
     return samples, table.delimiter
 
 
-def _squeezed(text: NDArray[np.uint8], start: int) -> Any:
+def _parts(text: bytes) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    """Yield stretches of text that fit the cache, each with its offset."""
+    letters = np.frombuffer(text, np.uint8)
+    return ((at, letters[at : at + _IN_CACHE]) for at in range(0, len(text), _IN_CACHE))
+
+
+def _squeezed(own: NDArray[np.uint8], before: int) -> Any:
     """Return a stretch of text without the spaces that follow a space or a line's end."""
-    own = text[start : start + _IN_CACHE]
     kept = own != ord(" ")
     kept[1:] |= own[:-1] > ord(" ")
-    kept[0] |= start > 0 and text[start - 1] > ord(" ")
+    kept[0] |= before > ord(" ")
     return own.compress(kept)
 
 

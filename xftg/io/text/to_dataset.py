@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import getitem
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from xftg.core.errors import FTGError, warn
 from xftg.core.fields import standard_attrs
 from xftg.core.names import parse_component
 from xftg.core.results import labels
-from xftg.core.threads import thread_count
+from xftg.core.threads import map_slices, thread_count
 from xftg.core.typing import Indices
 from xftg.io.text.columns import Column
 from xftg.io.text.convert_cells import Arrays, MixedColumns, Piece
@@ -194,10 +194,14 @@ def _name_lines(table: Table, lines: list[Any]) -> list[Line]:
 
 def _join_blocks(blocks: list[Arrays], rows: slice, kept: _Runs) -> Arrays:
     """Put blocks end to end, letting go of each column as soon as it is copied."""
-    return {
-        name: kept.select(np.concatenate([block.pop(name) for block in blocks])[rows])
-        for name in list(blocks[0])
-    }
+    names = list(blocks[0])
+
+    def join(some: slice) -> list[NDArray[Any]]:
+        columns = (np.concatenate([block.pop(name) for block in blocks]) for name in names[some])
+        return [kept.select(column[rows]) for column in columns]
+
+    joined = map_slices(join, len(names), least=1 if len(blocks) > 1 else len(names))
+    return dict(zip(names, chain(*joined), strict=True))
 
 
 def _read_chunk(
