@@ -52,7 +52,8 @@ def explained_share(observed: Observations, anomaly: Floats, residuals: Floats) 
     pairs = np.array([some, near[np.arange(some.size), other.argmax(axis=1)]])[:, other.any(axis=1)]
 
     def common(values: Floats) -> Floats:
-        means = np.ma.masked_invalid(blocks.mean(values - np.nanmean(values, axis=0)))
+        means = np.ma.masked_invalid(blocks.mean(values))
+        means -= np.ma.average(means, axis=0, weights=blocks.counts)
         first, second = means[pairs[0]], means[pairs[1]]
         covariance = (first * second).mean(axis=0)
         # A pair is often counted from both ends.

@@ -49,7 +49,7 @@ def _roughness(tracks: Tracks, values: Floats) -> pd.DataFrame:
 
     They span the same distance on every track, so that its sampling rate does not count.
     """
-    order = np.lexsort((tracks.along, tracks.number))
+    order = tracks.order
     count = tracks.number.max() + 1
     lags = np.maximum(np.rint(np.quantile(tracks.step, 0.75) / tracks.step), 1).astype(int)
     sizes = np.full((count, values.shape[1]), np.nan)

@@ -1,9 +1,11 @@
 """Averaging the data in blocks so small that the field is nearly linear within each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from xftg.core.coordinates import run_starts
 from xftg.core.point_spacing import CELL_SHIFT
@@ -36,10 +38,9 @@ class BlockMeans:
 
     @classmethod
     def _by(cls, observed: Observations, *place: Floats) -> Self:
-        gaps = np.isnan(observed.values) @ (2 ** np.arange(len(observed.names)))
         track = observed.tracks.number if observed.tracks else observed.line
-        keys = (gaps, np.rint(np.log10(observed.variance)), track, *place)
-        order = np.lexsort([key for key in keys if np.ptp(key)] or keys)
+        keys = [key for key in (observed.kind, track, *place) if np.ptp(key)] or [track]
+        order = np.lexsort(keys)
         return cls(order, np.append(run_starts(*(key[order] for key in keys)), order.size))
 
     @property
@@ -59,5 +60,8 @@ class BlockMeans:
 
     def mean(self, values: Floats) -> Floats:
         """Average values that lie along the points on their first axis."""
-        sums = np.add.reduceat(values.take(self.order, axis=0), self.bounds[:-1])
-        return np.asarray((sums.T / self.counts).T)
+        return np.asarray(((self._members @ values).T / self.counts).T)
+
+    @cached_property
+    def _members(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(self.order.size), self.order, self.bounds))

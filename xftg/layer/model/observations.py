@@ -22,6 +22,8 @@ from xftg.forward.instrument import Carousel, carousel_angle, channel_weights, f
 from xftg.layer.model.tracks import Tracks
 
 FEWEST_POINTS = 4
+_ENOUGH_POINTS = 200_000
+"""More points fix a robust spread no better."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,12 +128,24 @@ class Observations:
         return np.asarray(np.ptp(self.points[:2], axis=1))
 
     @cached_property
+    def kind(self) -> Floats:
+        """A number that points share if they lack the same channels and have about one noise."""
+        rows, channels = np.divmod(np.flatnonzero(np.isnan(self.values)), len(self.names))
+        gaps = np.bincount(rows, 2.0**channels, len(self.values))
+        return np.asarray(np.rint(np.log10(self.variance)) * 2.0 ** len(self.names) + gaps)
+
+    @cached_property
     def scatter(self) -> Floats:
         """Each channel's robust standard deviation about the medians of the lines."""
-        values = pd.DataFrame(self.values)
-        lines = self.line if self.tracks else np.zeros(len(values))
-        departures = values - values.groupby(lines).transform("median")
-        return np.asarray(departures.abs().median() / ndtri(0.75))
+        lines, spreads = self.line if self.tracks else np.zeros(len(self.values)), []
+        for column in self.values.T:
+            known = np.flatnonzero(~np.isnan(column))
+            some = known[:: 1 + known.size // _ENOUGH_POINTS]
+            values = pd.Series(column[some])
+            spreads.append(
+                (values - values.groupby(lines[some]).transform("median")).abs().median()
+            )
+        return np.asarray(spreads / ndtri(0.75))
 
 
 def pure_fields(mix: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The tracks that samples were taken along, since noise is shared along them and not across."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -58,13 +59,18 @@ class Tracks:
             None if np.isnan(step).all() else cls(line, along, np.nan_to_num(step, nan=separation))
         )
 
+    @cached_property
+    def order(self) -> Indices:
+        """The points track by track, each from its first to its last."""
+        return np.lexsort((self.along, self.number))
+
     def smooth_length(self, values: Floats) -> float:
         """Return the half wavelength of the shortest waves in the values, with no model of them.
 
         While a lag is short against those waves, doubling it makes second differences four times
         as large. For independent samples it leaves them as they are.
         """
-        order = np.lexsort((self.along, self.number))[:_MOST_SAMPLES]
+        order = self.order[:_MOST_SAMPLES]
         series, number, sizes = values[order], self.number[order], []
         for lag in 2 ** np.arange(_MOST_DOUBLINGS):
             bends = series[2 * lag :] - 2 * series[lag:-lag] + series[: -2 * lag]

@@ -127,11 +127,15 @@ def field_at_points(
     """Return the field at each point, a piece at a time; from the `lattice`, if that was kept."""
     lattice = convolution.forward(strengths) if lattice is None else lattice
     values = np.empty((len(lattice), points.shape[1]))
-    step = 10_000 if convolution.reach else 100_000
-    for start in range(0, points.shape[1], step):
-        piece = points[:, start : start + step]
-        sampler = Sampler(convolution, piece, np.arange(piece.shape[1] + 1))
-        values[:, start : start + step] = sampler.forward(lattice, strengths)
+    step = 5_000 if convolution.reach else 20_000
+
+    def read(pieces: slice) -> None:
+        for start in range(pieces.start * step, pieces.stop * step, step):
+            piece = points[:, start : start + step]
+            sampler = Sampler(convolution, piece, np.arange(piece.shape[1] + 1))
+            values[:, start : start + step] = sampler.forward(lattice, strengths)
+
+    map_slices(read, math.ceil(points.shape[1] / step))
     return values
 
 
