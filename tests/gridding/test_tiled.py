@@ -6,7 +6,7 @@ import xarray as xr
 
 import xftg
 from tests.lazy import assert_same_field, random_chunks
-from xftg import synthetic
+from xftg import FTGError, synthetic
 from xftg.gridding import tiled, tiles
 
 PRISMS = [[1000, 5000, 2000, 4500, -2500, -1200], [2700, 3300, 900, 1500, -600, -300]]
@@ -58,6 +58,39 @@ def test_tiles_solve_for_line_offsets_and_give_standard_errors(survey):
     assert 0.5 < errors.std() / found.g_zz_std.mean() < 2
 
 
+@pytest.mark.parametrize(("field", "level", "noise"), [("g_zz", 0, 2), ("g_z", -100, 0.05)])
+def test_drifts_are_told_from_geology_and_from_a_level_in_any_region(field, level, noise):
+    lines = synthetic.survey((0, 6000, 0, 6000), 200, 1200, 100, upward=80, heading=20, wander=15)
+    line = np.unique(lines.line, return_inverse=True)[1]
+    offset, drift = np.random.default_rng(0).normal(0, 3 * noise, (2, line.max() + 1))[:, line]
+    errors = offset + drift * ((lines.easting + lines.northing) / 6000 - 1).values
+    flown = synthetic.add_noise(model(lines, [field]), noise, seed=0) + errors + level
+    options = {"region": (1500, 4000, 500, 3000), "depth": 300, "robust": False}
+    found = flown.chunk().ftg.grid(100, line_model="drift", **options).compute()
+    assert (found[field] - model(found, field)[field]).std() < noise
+
+
+def test_a_channel_counts_wherever_it_was_measured(survey):
+    west = survey.easting < 1000
+    other = synthetic.add_noise(model(survey, "g_ez"), 2, seed=0)
+    parts = survey.where(~west).assign(other.where(west))
+    parts["g_nz"] = parts.g_zz * np.nan
+    options = {"region": (200, 800, 2000, 4000), "depth": 300, "robust": False}
+    found = parts.chunk().ftg.grid(100, line_model="none", **options).compute()
+    assert list(found) == ["g_ez", "g_zz"]
+    assert abs(found.g_ez - model(found, "g_ez").g_ez).values.max() < 2
+
+
+def test_tiles_say_at_once_why_they_would_be_empty(survey):
+    hole = survey.where(abs(survey.easting - 3000) > 1500).chunk()
+    with pytest.raises(FTGError, match="No node"):
+        hole.ftg.grid(100, region=(2800, 3200, 0, 6000), robust=False)
+    with pytest.raises(FTGError, match="only 0 have a value of g_zz"):
+        (hole * np.nan).ftg.grid(100, robust=False)
+    with pytest.raises(FTGError, match="numeric channel"):
+        hole.assign(g_zz=hole.g_zz.isnull()).rename(g_zz="flag").ftg.grid(100, method="linear")
+
+
 def test_linear_tiles_equal_the_whole(survey):
     survey = survey.assign(plane=(survey.easting - 2 * survey.northing).astype(np.float32))
     lazy, whole = (
@@ -67,3 +100,10 @@ def test_linear_tiles_equal_the_whole(survey):
     assert lazy.plane.dtype == np.float32
     assert_same_field(lazy.plane.compute(), whole.plane, 1e-5)
     assert (lazy.upward - whole.upward).std() < 0.2 * whole.upward.std()
+
+
+def test_linear_tiles_take_lines_of_equal_length():
+    north, east = np.divmod(np.arange(4000.0), 4)
+    places = {"easting": ("point", 100 * east), "northing": ("point", 100 * north)}
+    survey = xr.Dataset({"g_zz": ("point", east)}, places).chunk()
+    assert survey.ftg.grid(100, method="linear").g_zz[0].values == pytest.approx([0, 1, 2, 3])

@@ -20,6 +20,8 @@ from xftg.layer.options import FitOptions
 from xftg.layer.predict import predict_fields
 from xftg.layer.uncertainty import posterior_variance
 
+NO_NODES = "No node of the grid lies near the data. Check region and max_distance."
+
 
 class Wanted(NamedTuple):
     """What `grid` is asked for, besides its nodes. What is None is still to be chosen."""
@@ -73,7 +75,7 @@ def _reach_and_height(
         near &= (across[0] <= east) & (east <= across[-1])
         near &= (along[0] <= north) & (north <= along[-1])
     if not near.any():
-        raise FTGError("No node of the grid lies near the data. Check region and max_distance.")
+        raise FTGError(NO_NODES)
     if upward is not None:
         return near, upward
     least = float((points[2] - model.surface(*points[:2])).min())

@@ -6,26 +6,27 @@ fits what that leaves, with hyperparameters that all tiles share. Only the posit
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xftg.core.components import numeric_channels, present
+from xftg.core.components import present
 from xftg.core.errors import FTGError
 from xftg.core.fields import FIELDS, INSTRUMENT, standard_attrs
+from xftg.core.point_spacing import Coverage
 from xftg.core.results import labels
 from xftg.core.typing import Floats
 from xftg.gridding import tiles
 from xftg.gridding.linear import linear_grid
 from xftg.gridding.long_waves import LongWaves, means_in_cells, roughness
 from xftg.gridding.nodes import Nodes
-from xftg.gridding.through_layer import Wanted, on_nodes
+from xftg.gridding.through_layer import NO_NODES, Wanted, on_nodes
 from xftg.gridding.tile_levelling import levelled
 from xftg.gridding.tiles import Tiling, fitted_places, places_of, tile_width
 from xftg.layer.convert import as_layer_result
 from xftg.layer.fit import solve_layer
+from xftg.layer.model.observations import FEWEST_POINTS
 from xftg.layer.options import FitOptions
 from xftg.layer.shared_fit import SharedFit
 from xftg.layer.wild_samples import without_wild_samples
@@ -39,8 +40,11 @@ _DEPTH_CELLS = 1.5
 _MARGIN_CELLS = 5
 """The coarse fit leaves little in waves over ten cells long, and half of that shows them."""
 
-_MARGIN_REACHES = 3
-"""A margin holds at least this many lines."""
+_MARGIN_LINES = 3
+"""The margin of a linear tile holds at least this many lines."""
+
+_FLIGHTS = ("flight", "flt")
+"""How the names of flight numbers start. They tell the passes of a line apart."""
 
 _FEWEST_TILES = 2
 """A survey with no more samples than so many tiles is fitted whole, which is no slower."""
@@ -65,38 +69,47 @@ def tiled_layer_grid(
     """Fit the long waves and choose the hyperparameters now, and leave the tiles to dask."""
     names = tuple(options.get("using") or present(data, FIELDS))
     data, wild = without_wild_samples(data, options)
-    data = data[
-        [n for n in data.data_vars if str(n).startswith(names) or str(n).lower() == "flight"]
-    ]
+    data = data[[n for n in data.data_vars if str(n).lower().startswith((*names, *_FLIGHTS))]]
     places = places_of(data)
-    cell = tile_width(places[np.isfinite(places).all(axis=1)]) / _CELLS_A_TILE
-    cell = max(cell, nodes.reach)
-    margin = max(_MARGIN_CELLS * cell, _MARGIN_REACHES * nodes.reach)
-    tiling = Tiling.of(data, places, nodes, _CELLS_A_TILE * cell, margin, margin / 2)
-
-    wanted = wanted._replace(fields=wanted.fields or names)
+    width, gap = _width_and_gap(places)
+    cell = max(width / _CELLS_A_TILE, gap)
+    width, margin = _CELLS_A_TILE * cell, _MARGIN_CELLS * cell
     means = means_in_cells(data, names, cell)
-    fit = solve_layer(
-        tiling.typical(places_of(means), roughness(means)), {**options, "robust": False}
-    )
+    _require_values(means, nodes, cell)
+    known = np.isfinite(means.to_dataarray().values.T)
+    measured = tuple(name for name, has in zip(names, known.any(axis=0), strict=True) if has)
+    wanted = wanted._replace(fields=wanted.fields or tuple(f for f in FIELDS if f in measured))
+
+    # The choices and the levelling belong to the survey, whatever part of it is gridded.
+    ends = np.array([np.nanmin(places, axis=0), np.nanmax(places, axis=0)]).T
+    east, north = (np.arange(low, high + cell, cell) for low, high in ends)
+    survey = Tiling.of(data, places, Nodes(east, north, cell, gap), width, margin, 0)
+    typical = survey.typical(places_of(means), roughness(means), known)
+    fit = solve_layer(typical, {**options, "robust": False})
     if (shared := SharedFit.of(fit)).line_terms:
-        tiling = replace(tiling, data=levelled(tiling, shared))
-        means = means_in_cells(tiling.data, names, cell)
+        data = levelled(survey, shared, regional=options.get("regional") is not None)
+        means = means_in_cells(data, names, cell)
     heights = np.atleast_1d(data["upward"].values if "upward" in data.coords else 0.0)
     if (upward := wanted.upward) is None:
         upward = _height(heights, fit.prepared.hyperparameters.relative_depth)
     wanted = wanted._replace(upward=upward)
-    corners = np.nanmin(places, axis=0) - nodes.reach, np.nanmax(places, axis=0) + nodes.reach
+    edges = np.array([nodes.easting[[0, -1]], nodes.northing[[0, -1]]])
+    reached = np.clip(edges, ends[:, :1] - nodes.reach, ends[:, 1:] + nodes.reach)
+    corners = np.sort(np.hstack([ends, reached]))[:, [0, -1]]
     low_high = min(np.nanmin(heights), upward), max(np.nanmax(heights), upward)
     # No shallower than the tiles' layers, or they could not amend it.
     depth = max(_DEPTH_CELLS * cell, fit.layer.attrs["depth"])
-    box = np.vstack([np.transpose(corners), low_high])
+    box = np.vstack([corners, low_high])
     long_waves = LongWaves.of(means, depth, box, wanted, options)
 
     fields = wanted.fields or ()
     errors = {f"{field}_std": field for field in fields if wanted.uncertainty}
     task = partial(_layer_tile, shared=shared, long_waves=long_waves, wanted=wanted)
-    result = nodes.empty(wanted.upward or 0.0)
+    # A node that fades out must still see the data that reach it.
+    tiling = Tiling.of(
+        data, places, nodes, width, max(margin, margin / 2 + nodes.reach), margin / 2
+    )
+    result = nodes.empty(upward)
     result = result.assign(tiling.joined(task, dict.fromkeys([*fields, *errors], np.float64)))
     for name, field in errors.items():
         result[name].attrs = labels(f"standard error of {field}", standard_attrs(field)["units"])
@@ -106,14 +119,15 @@ def tiled_layer_grid(
 
 def tiled_linear_grid(data: xr.Dataset, nodes: Nodes, upward: float | None) -> xr.Dataset:
     """Interpolate each tile by itself, lazily."""
-    places, names = places_of(data), numeric_channels(data, str(data["easting"].dims[0]))
-    width = tile_width(places[np.isfinite(places).all(axis=1)])
-    tiling = Tiling.of(data[list(names)], places, nodes, width, _MARGIN_REACHES * nodes.reach, 0)
-    # A few samples that span the heights settle the labels, the types and the grid's level.
+    places, (dim,) = places_of(data), data["easting"].dims
+    width, gap = _width_and_gap(places)
+    # Three samples that span the heights settle the labels, the types and the grid's level.
     heights = data["upward"].fillna(data["upward"].mean()).values if "upward" in data.coords else 0
-    some = [*range(0, len(places), len(places) // 1000), np.argmin(heights), np.argmax(heights)]
-    corners = Nodes(nodes.easting[[0, -1]], nodes.northing[[0, -1]], nodes.spacing, nodes.reach)
-    like = linear_grid(tiling.data.isel({data["easting"].dims[0]: some}).compute(), corners, upward)
+    three = data.isel({dim: [0, np.argmin(heights), np.argmax(heights)]})
+    three = three.assign_coords(easting=(dim, [0.0, 1, 0]), northing=(dim, [0.0, 0, 1]))
+    like = linear_grid(three.compute(), Nodes(np.arange(2.0), np.arange(2.0), 1, 1), upward)
+    names, margin = list(map(str, like.data_vars)), _MARGIN_LINES * max(gap, nodes.reach)
+    tiling = Tiling.of(data[names], places, nodes, width, margin, 0)
     uneven = upward is None and np.ptp(heights) > 0
 
     dtypes = {name: like[name].dtype for name in names} | ({"upward": float} if uneven else {})
@@ -124,6 +138,25 @@ def tiled_linear_grid(data: xr.Dataset, nodes: Nodes, upward: float | None) -> x
     if uneven:
         result.coords["upward"] = joined.pop("upward").fillna(float(np.mean(heights)))
     return result.assign(joined)
+
+
+def _width_and_gap(places: Floats) -> tuple[float, float]:
+    """Return the side of a tile, and about the distance between lines."""
+    places = places[np.isfinite(places).all(axis=1)]
+    gap = Coverage.of(places).gap  # first, as it refuses a profile
+    return tile_width(places), gap
+
+
+def _require_values(means: xr.Dataset, nodes: Nodes, cell: float) -> None:
+    """Refuse at once what would leave every tile empty."""
+    if (count := len(centres := places_of(means))) < FEWEST_POINTS:
+        raise FTGError(
+            f"A tiled layer needs values in {FEWEST_POINTS} or more cells of {cell:.0f} m, but "
+            f"only {count} have a value of {', '.join(map(str, means))}, a position and a height."
+        )
+    low, high = (np.array([nodes.easting[end], nodes.northing[end]]) for end in (0, -1))
+    if not (abs(centres - np.clip(centres, low, high)) <= nodes.reach + cell).all(axis=1).any():
+        raise FTGError(NO_NODES)
 
 
 def _height(heights: Floats, relative_depth: float) -> float:
@@ -156,4 +189,6 @@ def _linear_tile(data: xr.Dataset, nodes: Nodes, names: Sequence[str]) -> Floats
         gridded = linear_grid(data, nodes, None)
     except FTGError:  # a corner of the survey that spans no area
         return np.full((len(names), *nodes.shape), np.nan)
+    if "upward" in data.coords and data["upward"].isnull().all():  # not a height of 0
+        gridded = gridded.assign_coords(upward=np.nan)
     return np.array([np.broadcast_to(gridded[name], nodes.shape) for name in names], np.float64)

@@ -117,6 +117,7 @@ class Tiling:
         fade: float,
     ) -> Self:
         """Lay out tiles of at most a width, which take samples from a margin and fade within it."""
+        width = max(width, 2 * margin)  # or most of the work would be on the margins
         rows, columns = (
             Span.cut(
                 n, min(math.ceil((n - 1) * nodes.spacing / width), n), int(fade / nodes.spacing)
@@ -132,21 +133,34 @@ class Tiling:
             tiles[i, j] = Tile(part, own[:, 0] - margin, own[:, 1] + margin)
         return cls(rows, columns, tiles, data, places)
 
-    def typical(self, centres: Floats, roughness: Floats) -> xr.Dataset:
+    @property
+    def overlap(self) -> float:
+        """The number of tiles that hold a sample, on average."""
+        some = self.places[:: 1 + len(self.places) // _PIECE]
+        counts = np.sum([tile.holds(some) for tile in self.tiles.values()], axis=0)
+        return float(counts[counts > 0].mean())
+
+    def typical(self, centres: Floats, roughness: Floats, known: Flags) -> xr.Dataset:
         """Load a well-filled tile that is as rough as the whole survey, or the next rougher one.
 
-        Hyperparameters from a quiet tile would smooth away the anomalies of the others.
+        Hyperparameters from a quiet tile would smooth away the anomalies of the others. Channels
+        are `known` by cell and channel, and any that the tile lacks bring in their nearest tile.
         """
-        cells = {tile: roughness[tile.holds(centres)] for tile in self.tiles.values()}
-        most = max(each.size for each in cells.values())
-        filled = {tile: each.mean() for tile, each in cells.items() if 2 * each.size > most}
-        level = min(roughness.mean(), max(filled.values()))
-        tile = min((tile for tile in filled if filled[tile] >= level), key=filled.__getitem__)
-        parts = [
-            tile.samples(self.data.isel({self._dim: piece}).compute())
-            for piece in pieces(len(self.places))
-            if tile.holds(self.places[piece]).any()
-        ]
+        tiles = list(self.tiles.values())
+        counts = np.array([known[tile.holds(centres)].sum(axis=0) for tile in tiles])
+        filled = (2 * counts > counts.max(axis=0))[:, known.any(axis=0)]
+        fullest = np.flatnonzero(filled.sum(axis=1) == filled.sum(axis=1).max())
+        rough = {i: roughness[tiles[i].holds(centres)].mean() for i in fullest}
+        level = min(roughness.mean(), max(rough.values()))
+        chosen = [min((i for i in rough if rough[i] >= level), key=rough.__getitem__)]
+        apart = np.array([np.hypot(*(tile.low - tiles[chosen[0]].low)) for tile in tiles])
+        for has in filled.T:
+            if not has[chosen].any():
+                chosen.append(np.where(has, apart, np.inf).argmin())
+        parts = []
+        for piece in pieces(len(self.places)):
+            if (held := np.any([tiles[i].holds(self.places[piece]) for i in chosen], 0)).any():
+                parts.append(self.data.isel({self._dim: piece}).compute().isel({self._dim: held}))
         return _concatenated(parts)
 
     def each(self, task: Task) -> dict[tuple[int, int], Any]:
