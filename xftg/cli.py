@@ -60,10 +60,11 @@ def _run(options: argparse.Namespace) -> None:
     )
     os.environ["MPLBACKEND"] = "agg"  # the maps go to files, never to a window
     # Imported here so that --help and a wrong option answer at once.
-    from xftg.workflow.job import run_demo, run_files
     from xftg.workflow.precompile import compiling_ahead
 
     with compiling_ahead(), _scheduler(given.get("scheduler")):
+        from xftg.workflow.job import run_demo, run_files
+
         if options.command == "demo":
             outcome = run_demo(options.output, settings, _step)
         else:

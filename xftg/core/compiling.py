@@ -1,5 +1,6 @@
 """Telling the user when the wait is for Numba, which compiles each kernel on its first use."""
 
+import gc
 import multiprocessing
 import sys
 from collections.abc import Callable, Iterator
@@ -14,21 +15,33 @@ def _say_so() -> None:
         print("xftg: compiling, once", file=sys.stderr)
 
 
-class _FirstCompilation(event.Listener):
-    """Does one thing when a kernel of ours is first compiled, and not read from the cache."""
+class _Compilation(event.Listener):
+    """Does one thing when a kernel of ours is first compiled, and not read from the cache.
+
+    It also holds off the garbage collector, which would take a fifth of each compilation.
+    """
 
     action: Callable[[], object] | None = staticmethod(_say_so)
+    _holding: object = None
+    """The kernel for which the collector was stopped. Numba compiles one at a time."""
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("xftg.") and self.action:
+        if not started.data["dispatcher"].py_func.__module__.startswith("xftg."):
+            return
+        if self.action:
             action, self.action = self.action, None
             action()
+        if gc.isenabled():
+            self._holding = started.data
+            gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        """Numba asks for this too."""
+        if ended.data is self._holding:
+            self._holding = None
+            gc.enable()
 
 
-LISTENER = _FirstCompilation()
+LISTENER = _Compilation()
 
 
 @contextmanager

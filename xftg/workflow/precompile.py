@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from xftg import forward, synthetic
+import xftg
 from xftg.core.compiling import on_first_compilation
 from xftg.core.numba_options import EXACT
 from xftg.core.threads import thread_count
+from xftg.forward.point_kernel import point_fields
 
 
 @contextmanager
@@ -33,22 +34,27 @@ def compiling_ahead() -> Iterator[None]:
             stack.callback(child.kill)  # Numba renames each file of its cache into place
 
     with ExitStack() as stack, on_first_compilation(start):
+        # Any kernel shows whether the cache is empty, and the sooner that is known the better.
+        point_fields((0, 0, 0), (0, 0, -1), 1, ["g_z"])
         yield
 
 
 def use_later_kernels() -> None:
-    """Take a tiny survey through the steps that compile, in the order of the chain."""
-    track = synthetic.survey((0, 1500, 0, 1500), 150, 750, 75, upward=80)
-    hills = synthetic.terrain((-500, 2000, -500, 2000), 100, relief=30)
-    synthetic.drape(track, hills).ftg.terrain_effect(hills, 2670)
-    survey = forward.points(track, (750, 750, -200), 2e10, fields=["g_ez", "g_nz", "g_zz"])
-    survey = synthetic.add_noise(survey, 1.0, seed=0)
+    """Take a tiny survey through the steps that compile.
+
+    The terrain correction is left out, as a run needs it before this process has started. The
+    slowest kernel comes right after the layer's, so that a run that catches up meets quick ones.
+    """
+    track = xftg.synthetic.survey((0, 1500, 0, 1500), 150, 750, 75, upward=80)
+    body = (750, 750, -200), 2e10
+    survey = xftg.forward.points(track, *body, fields=["g_ez", "g_nz", "g_zz"])
+    survey = xftg.synthetic.add_noise(survey, 1.0, seed=0)
     survey.ftg.crossover()
-    layer = survey.ftg.fit_layer(robust=False, line_model="none", progress=False)
-    grid = layer.ftg.predict(synthetic.grid((0, 1500, 0, 1500), 50, upward=80))
-    grid.ftg.gta()
-    grid.ftg.centroids()
+    survey.ftg.fit_layer(robust=False, line_model="none", progress=False)
+    grid = xftg.forward.points(xftg.synthetic.grid((0, 1500, 0, 1500), 50, upward=80), *body)
     grid.ftg.euler(window=7)
+    grid.ftg.centroids()
+    grid.ftg.gta()
     survey.ftg.targets()
 
 
