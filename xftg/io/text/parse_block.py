@@ -10,6 +10,7 @@ import re
 import string
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -161,17 +162,31 @@ def _parse_samples(table: Table, samples: bytes) -> list[NDArray[Any]]:
 def _with_one_separator(table: Table, samples: bytes) -> tuple[bytes, str]:
     """Rewrite fixed-width and aligned rows in the form that pandas reads fastest."""
     if table.edges:
-        rows, end = samples.splitlines(), table.edges[-1]
-        if not all(map(table.has_length, rows)) or len(rows) * end > _MOST_PADDING * len(samples):
-            raise ValueError("The rows do not have the declared length.")
-        letters = np.array(rows, f"S{end}").view(np.uint8).reshape(-1, end).clip(min=ord(" "))
-        marks = list(_SEPARATOR * (table.width - 1) + b"\n")
-        letters = np.insert(letters, table.edges[1:], marks, axis=1)[:, table.edges[0] :]
-        return letters.tobytes(), _SEPARATOR.decode()
+        letters, first = _fixed_rows(table, samples), table.edges[0]
+        parted = np.full(
+            (len(letters), table.edges[-1] - first + table.width), ord(_SEPARATOR), np.uint8
+        )
+        for place, (start, stop) in enumerate(pairwise(table.edges)):
+            parted[:, start - first + place : stop - first + place] = letters[:, start:stop]
+        parted[:, -1] = ord("\n")
+        return parted.tobytes(), _SEPARATOR.decode()
     if table.delimiter == SPACES and b'"' not in samples:
         samples = samples.replace(b"\t", b" ")
         samples = b"".join(_squeezed(part, samples[at - 1]) for at, part in _parts(samples))
     return samples, table.delimiter
+
+
+def _fixed_rows(table: Table, samples: bytes) -> NDArray[np.uint8]:
+    """Return the letters of each row, filled up to the declared length, with controls as spaces."""
+    end, count = table.edges[-1], samples.count(b"\n")
+    if len(samples) == count * (end + 1) and samples[end :: end + 1] == b"\n" * count:
+        letters = np.frombuffer(samples, np.uint8).reshape(count, end + 1)
+    else:
+        rows = samples.splitlines()
+        if not all(map(table.has_length, rows)) or count * end > _MOST_PADDING * len(samples):
+            raise ValueError("The rows do not have the declared length.")
+        letters = np.array(rows, f"S{end}").view(np.uint8).reshape(-1, end)
+    return letters.clip(min=ord(" "))
 
 
 def _parts(text: bytes) -> Iterator[tuple[int, NDArray[np.uint8]]]:
