@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from xftg.core.fields import EOTVOS_TO_MGAL_PER_M
+from xftg.forward.elementary import upper_angle
 from xftg.locate.euler.linalg3 import (
     LEVEL,
     SINGULAR,
@@ -152,20 +153,22 @@ def locate_sources(batch: Batch, settings: Settings) -> None:
 def judge_sources(batch: Batch, settings: Settings) -> None:
     """Compare each source with the gradient at its nearest node, and blank those not found."""
     (high, wide), _, _, planar, _ = settings
-    found, nodes = batch.found, batch.nodes
+    found, nodes, nearest = batch.found, batch.nodes, batch.nearest
     for k in range(LANES):
-        gradient, towards = vector(batch.nearest, 0, k), _towards(batch, k)
+        source, gradient = (
+            (found[_EAST, k], found[_NORTH, k], -found[_UP, k]),
+            vector(nearest, 0, k),
+        )
+        towards = plus(source, -1.0, vector(nearest, 3, k))
         covered = abs(nodes[0, k]) <= high // 2 + 1 and abs(nodes[1, k]) <= wide // 2 + 1
         prominence = math.sqrt(dot(gradient, gradient) / batch.power[k])
         found[_PULL, k] = dot(gradient, towards) / math.sqrt(dot(towards, towards))
         found[_PROMINENCE, k], found[_SWING, k] = prominence if covered else 0.0, 0.0
-    for k in range(LANES):
-        if not math.isfinite(found[_BASE, k]):
-            for row in range(len(SOLUTION)):
-                found[row, k] = math.nan
-        elif not planar and high == 1 and found[_INDEX, k] >= _COMPACT:
-            along, gradient = vector(batch.along, 0, k), vector(batch.nearest, 0, k)
-            found[_SWING, k] = _swing(along, _towards(batch, k), gradient)
+        if not planar and high == 1 and found[_INDEX, k] >= _COMPACT:
+            found[_SWING, k] = _swing(vector(batch.along, 0, k), towards, gradient)
+        solved = math.isfinite(found[_BASE, k])
+        for row in range(len(SOLUTION)):
+            found[row, k] = found[row, k] if solved else math.nan
 
 
 @in_kernel
@@ -175,13 +178,6 @@ def _on_map(axes: Matrix, frame: Matrix) -> Matrix:
         transposed_times(frame, axes[1]),
         transposed_times(frame, axes[2]),
     )
-
-
-@in_kernel
-def _towards(batch: Batch, lane: int) -> Vector:
-    """Return the way from the nearest node to the source."""
-    east, north, up = vector(batch.found, _EAST, lane)
-    return plus((east, north, -up), -1.0, vector(batch.nearest, 3, lane))
 
 
 @in_kernel
@@ -207,11 +203,17 @@ def _swing(along: Vector, towards: Vector, gradient: Vector) -> float:
     """
     right, length = (along[1], -along[0], 0.0), math.sqrt(along[0] ** 2 + along[1] ** 2)
     sign = math.copysign(1.0, dot(gradient, towards))
-    lean = math.atan2(sign * dot(gradient, right), sign * gradient[2] * length)
-    angle = math.atan2(dot(towards, right), towards[2] * length)
+    lean = _angle(sign * dot(gradient, right), sign * gradient[2] * length)
+    angle = _angle(dot(towards, right), towards[2] * length)
     if abs(angle - 0.75 * lean) <= 0.25 * abs(lean) + 0.01:
         return 0.0
     return math.degrees(lean / 1.5 - angle)
+
+
+@in_kernel
+def _angle(aside: float, down: float) -> float:
+    """Return `math.atan2`, which itself would keep the loop from being vectorised."""
+    return math.copysign(upper_angle(down, aside), aside)
 
 
 @in_kernel
