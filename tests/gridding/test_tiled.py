@@ -65,7 +65,7 @@ def test_drifts_are_told_from_geology_and_from_a_level_in_any_region(field, leve
     offset, drift = np.random.default_rng(0).normal(0, 3 * noise, (2, line.max() + 1))[:, line]
     errors = offset + drift * ((lines.easting + lines.northing) / 6000 - 1).values
     flown = synthetic.add_noise(model(lines, [field]), noise, seed=0) + errors + level
-    options = {"region": (1500, 4000, 500, 3000), "depth": 300, "robust": False}
+    options = {"region": (1500, 4000, 500, 3000), "depth": 300, "smoothness": 4, "robust": False}
     found = flown.chunk().ftg.grid(100, line_model="drift", **options).compute()
     assert (found[field] - model(found, field)[field]).std() < noise
 

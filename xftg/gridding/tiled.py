@@ -113,6 +113,8 @@ def tiled_layer_grid(
     result = result.assign(tiling.joined(task, dict.fromkeys([*fields, *errors], np.float64)))
     for name, field in errors.items():
         result[name].attrs = labels(f"standard error of {field}", standard_attrs(field)["units"])
+    # The grid's regional field is the coarse layer's, and not the typical tile's.
+    fit.layer.attrs.pop("regional", None)
     regional = {key: value for key, value in long_waves.attrs.items() if key == "regional"}
     return as_layer_result(result, data, fit.layer.assign_attrs(regional, wild_samples=wild))
 

@@ -23,7 +23,11 @@ TILE_POINTS = 150_000
 """The samples under a tile. With its margins, a fit of six channels then takes under 1 GiB."""
 
 _PIECE = 2**18
-"""Samples that are read together. It is fixed, so that the user's chunks cannot change a sum."""
+"""Samples that are read together. It is fixed, so that the user's chunks cannot change a sum.
+
+Keep it under any tiled survey's size: dask cannot delay a whole Dataset whose variables are made
+from each other, and a slice of one is not whole.
+"""
 
 
 def pieces(size: int) -> Iterator[slice]:
