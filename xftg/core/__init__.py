@@ -15,5 +15,6 @@ Then, for what methods share:
 - `components`, `channels`: picking the fields that a method needs.
 - `grid`, `survey`, `gaps`, `point_spacing`, `extra_dims`: the layout of a grid and of a survey.
 - `results`, `errors`, `summary`: what every result carries, and how bad input is refused.
-- `chunked`, `threads`, `numba_options`: running on dask and on threads.
+- `chunked`, `threads`: running on dask and on threads.
+- `numba_options`, `compiling`, `elementary`: what compiled kernels share.
 """

@@ -11,10 +11,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
+from xftg.core.elementary import log_ratio, upper_angle
 from xftg.core.numba_options import FUSED, FUSED_HELPER
 from xftg.core.typing import Floats
 from xftg.forward.blocks import BLOCK, EE, EN, EZ, NN, NZ, ROWS, ZZ, Z, at_points
-from xftg.forward.elementary import log_ratio, upper_angle
 
 # The rows of the scratch array: fields, then the six bounds as seen from the point, and so on.
 BOUNDS = ROWS

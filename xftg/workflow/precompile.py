@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import xftg
 from xftg.core.compiling import on_first_compilation
 from xftg.core.numba_options import EXACT
 from xftg.core.threads import thread_count
@@ -45,13 +44,15 @@ def use_later_kernels() -> None:
     The terrain correction is left out, as a run needs it before this process has started. The
     slowest kernel comes right after the layer's, so that a run that catches up meets quick ones.
     """
-    track = xftg.synthetic.survey((0, 1500, 0, 1500), 150, 750, 75, upward=80)
+    from xftg import forward, synthetic  # a second of start-up, which would delay the child
+
+    track = synthetic.survey((0, 1500, 0, 1500), 150, 750, 75, upward=80)
     body = (750, 750, -200), 2e10
-    survey = xftg.forward.points(track, *body, fields=["g_ez", "g_nz", "g_zz"])
-    survey = xftg.synthetic.add_noise(survey, 1.0, seed=0)
+    survey = forward.points(track, *body, fields=["g_ez", "g_nz", "g_zz"])
+    survey = synthetic.add_noise(survey, 1.0, seed=0)
     survey.ftg.crossover()
     survey.ftg.fit_layer(robust=False, line_model="none", progress=False)
-    grid = xftg.forward.points(xftg.synthetic.grid((0, 1500, 0, 1500), 50, upward=80), *body)
+    grid = forward.points(synthetic.grid((0, 1500, 0, 1500), 50, upward=80), *body)
     grid.ftg.euler(window=7)
     grid.ftg.centroids()
     grid.ftg.gta()

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from xftg.core.elementary import upper_angle
 from xftg.core.fields import EOTVOS_TO_MGAL_PER_M
-from xftg.forward.elementary import upper_angle
 from xftg.locate.euler.linalg3 import (
     LEVEL,
     SINGULAR,

@@ -1,7 +1,7 @@
 import numpy as np
 from numba import njit
 
-from xftg.forward.elementary import log_ratio, upper_angle
+from xftg.core.elementary import log_ratio, upper_angle
 
 
 @njit
