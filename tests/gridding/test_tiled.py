@@ -67,7 +67,8 @@ def test_drifts_are_told_from_geology_and_from_a_level_in_any_region(field, leve
     flown = synthetic.add_noise(model(lines, [field]), noise, seed=0) + errors + level
     options = {"region": (1500, 4000, 500, 3000), "depth": 300, "smoothness": 4, "robust": False}
     found = flown.chunk().ftg.grid(100, line_model="drift", **options).compute()
-    assert (found[field] - model(found, field)[field]).std() < noise
+    wrong = (found[field] - level - model(found, field)[field]).values
+    assert np.sqrt(np.mean(wrong**2)) < noise
 
 
 def test_a_channel_counts_wherever_it_was_measured(survey):
