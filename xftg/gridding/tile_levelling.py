@@ -16,6 +16,7 @@ import xarray as xr
 from scipy import linalg, sparse
 
 from xftg.core.coordinates import run_starts
+from xftg.core.errors import warn
 from xftg.core.fields import FIELDS, GRAVITY
 from xftg.core.survey import pass_numbers
 from xftg.core.typing import Floats, Indices
@@ -30,6 +31,9 @@ from xftg.layer.shared_fit import SharedFit
 _PROGRESS = "progress"
 _RIDGE = 1e-8
 """The prior's share in errors of no known size. It settles what the data leave open."""
+
+_UNSOLVED = 1e-6
+"""A residual above this share of the right-hand side is warned of."""
 
 _SUMMED = 4
 """Tiles' equations are added so many at a time, so that few wait in memory."""
@@ -102,13 +106,13 @@ def _equations(
     size = np.prod(shape), np.prod(shape) + 1
     if fitted_places(data, list(shared.noise)) is None:
         return sparse.csr_array(size)
-    observed = shared._observations(data)
+    observed = shared.observations(data)
     used = observed.used.values
     passes, line = np.unique(data["line"].values[used], return_inverse=True)
     progress = data[_PROGRESS].values[used]
     observed = replace(observed, line=line, line_names=passes.astype(str), time=progress)
     # With drifts, the tile's own terms can stand for any plane as well as for the survey's terms.
-    prepared = replace(shared, line_terms=2)._prepared(observed, prior)
+    prepared = replace(shared, line_terms=2).prepared(observed, prior)
     east, north = (
         observed.points[:2].T - observed.points[:2].mean(axis=1)
     ).T / observed.extent.max()
@@ -166,4 +170,7 @@ def _solved(equations: sparse.csr_array, shared: SharedFit) -> Floats:
         precision += np.resize(shared.noise_scale / likeliest / variance, precision.size)
     normal += sparse.diags_array(precision)
     scale = sparse.diags_array(1 / normal.diagonal())
-    return np.asarray(sparse.linalg.cg(normal, right, rtol=1e-9, M=scale)[0])
+    errors = sparse.linalg.cg(normal, right, rtol=1e-9, M=scale)[0]
+    if not np.linalg.norm(normal @ errors - right) <= _UNSOLVED * np.linalg.norm(right):
+        warn("The lines' errors did not converge, so the grid may be striped. Run level() first.")
+    return np.asarray(errors)

@@ -16,7 +16,7 @@ from xftg.layer.hyperparameters.noisy_lines import relative_variance
 from xftg.layer.inversion.dual_system import DualSystem
 from xftg.layer.model.covariance import Prior
 from xftg.layer.model.drape import Drape
-from xftg.layer.model.nuisance_terms import NuisanceTerms, fit_line_terms
+from xftg.layer.model.nuisance_terms import NuisanceTerms
 from xftg.layer.model.observations import Observations
 from xftg.layer.model.point_layout import PointLayout
 from xftg.layer.prepare import PreparedFit
@@ -62,38 +62,28 @@ class SharedFit:
 
         The prior's power stays as it is in short waves, and levels off at 1 / k = `longest`.
         """
-        observed = self._observations(data)
+        observed = self.observations(data)
         values = observed.values - long_waves(observed.points, observed.names).T
         # A gradient's mean is a long wave too, and here it would tilt gravity against other tiles.
         values -= np.nanmean(values, axis=0) * ~np.isin(observed.names, GRAVITY)
         prior = replace(self.prior, extent=min(longest, self.prior.extent))
-        prepared = self._prepared(replace(observed, values=values), prior)
+        prepared = self.prepared(replace(observed, values=values), prior)
         solver = prepared.solver(prepared.hyperparameters.damping)
         # The lines' errors are out already, and count only in the standard errors.
         solution = solver.without_columns().checked_solve(lambda _: None)
         layer = Layer(prepared.system.sources, solution.strengths).to_dataset()
         return Fit(layer, prepared, solver, solution)
 
-    def line_errors(self, data: xr.Dataset) -> Floats:
-        """Return the lines' errors by channel and sample of a survey; NaN where it has no value."""
-        prepared = self._prepared(observed := self._observations(data), self.prior)
-        solution = prepared.solver(prepared.hyperparameters.damping).checked_solve(lambda _: None)
-        by_line = prepared.nuisance.by_line()
-        residuals = observed.values - prepared.system.at_points(solution.strengths)
-        found = by_line @ fit_line_terms(by_line, residuals) + 0 * residuals
-        errors = np.full((len(self.noise), observed.used.size), np.nan)
-        rows = np.array([*map(list(self.noise).index, observed.names)])
-        errors[np.ix_(rows, observed.used.values)] = found.T
-        return errors
-
-    def _observations(self, data: xr.Dataset) -> Observations:
+    def observations(self, data: xr.Dataset) -> Observations:
+        """Read the shared channels of a part, weighting its lines as the first part's were."""
         own = data[[n for n in data if n not in FIELDS or n in self.noise]]
         observed = Observations.of(own, None, None)
         if not self.weighs_lines:
             return observed
         return replace(observed, variance=relative_variance(observed))
 
-    def _prepared(self, observed: Observations, prior: Prior) -> PreparedFit:
+    def prepared(self, observed: Observations, prior: Prior) -> PreparedFit:
+        """Set up a part's system under the shared noise and a prior."""
         layout, depth = PointLayout(observed, None), prior.clearance
         if np.ptp(observed.points[2]) > RELIEF_OF_LEVEL * depth:
             draped = PointLayout(observed, None, Drape.of(observed))
