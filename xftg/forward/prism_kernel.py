@@ -139,12 +139,19 @@ def _add_faces(work: Floats, count: int, axis: int) -> None:
         for i in range(count):
             # The four corners' angles add as the arguments of a complex product.
             w = abs(offset[i]) + _OFF_THE_FACE
-            product = (complex(w * r11[i], u1[i] * v1[i]) * complex(w * r10[i], -u1[i] * v0[i])) * (
-                complex(w * r00[i], u0[i] * v0[i]) * complex(w * r01[i], -u0[i] * v1[i])
+            real, imaginary = _times(
+                _times((w * r11[i], u1[i] * v1[i]), (w * r10[i], -u1[i] * v0[i])),
+                _times((w * r00[i], u0[i] * v0[i]), (w * r01[i], -u0[i] * v1[i])),
             )
-            angle = upper_angle(product.real, product.imag)
+            angle = upper_angle(real, imaginary)
             facing = (u0[i] < 0) & (u1[i] > 0) & (v0[i] < 0) & (v1[i] > 0)
-            term[i] = 2 * math.pi - angle if facing & (product.imag < 0) else angle
+            term[i] = 2 * math.pi - angle if facing & (imaginary < 0) else angle
         for i in range(count):
             along[i] += term[i] if outward * offset[i] <= 0 else -term[i]
             pull[i] += outward * abs(offset[i]) * term[i]
+
+
+@njit(forceinline=True, **FUSED_HELPER)
+def _times(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
+    """Multiply two complex numbers. Numba's own type takes longer to compile."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
