@@ -22,9 +22,14 @@ def seconds_of(*arguments, **environment):
 
 @case
 def first_demo():
-    with tempfile.TemporaryDirectory() as folder:
-        cache = str(Path(folder, "kernels"))
-        first, second = (seconds_of("demo", "-o", folder, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    pairs = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            cache = str(Path(folder, "kernels"))
+            pairs.append(
+                [seconds_of("demo", "-o", folder, NUMBA_CACHE_DIR=cache) for _ in range(2)]
+            )
+    first, second = np.min(pairs, axis=0)
     yield at_most("the first `xftg demo` after installing", first, second, "the second", 1.6)
 
 

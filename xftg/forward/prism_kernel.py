@@ -94,7 +94,7 @@ def unit_prisms(work: Floats, count: int) -> None:
             work[row, i] = -work[row, i]
 
 
-@njit(**FUSED_HELPER)
+@njit(inline="always", **FUSED_HELPER)
 def _add_edges(work: Floats, count: int, axis: int) -> None:
     """Add the terms of the four edges that run along `axis`."""
     first, second = (axis + 1) % 3, (axis + 2) % 3
@@ -124,7 +124,7 @@ def _add_edges(work: Floats, count: int, axis: int) -> None:
                 across[i] = work[_ALONG[first], i] = work[_ALONG[second], i] = np.nan
 
 
-@njit(**FUSED_HELPER)
+@njit(inline="always", **FUSED_HELPER)
 def _add_faces(work: Floats, count: int, axis: int) -> None:
     """Add the terms of the two faces that lie across `axis`."""
     first, second = (axis + 1) % 3, (axis + 2) % 3
