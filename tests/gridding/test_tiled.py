@@ -1,8 +1,11 @@
 """A chunked survey in tiles, against the truth and against the same survey fitted whole."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.sparse import linalg
 
 import xftg
 from tests.lazy import assert_same_field, random_chunks
@@ -71,6 +74,12 @@ def test_drifts_are_told_from_geology_and_from_a_level_in_any_region(field, leve
     assert np.sqrt(np.mean(wrong**2)) < noise
 
 
+def test_line_errors_that_are_left_unsolved_are_warned_of(survey, monkeypatch):
+    monkeypatch.setattr(linalg, "cg", partial(linalg.cg, maxiter=1))
+    with pytest.warns(xftg.FTGWarning, match="lines' errors did not converge"):
+        survey.chunk().ftg.grid(100, line_model="offset", depth=300, smoothness=4, robust=False)
+
+
 def test_a_channel_counts_wherever_it_was_measured(survey):
     west = survey.easting < 1000
     other = synthetic.add_noise(model(survey, "g_ez"), 2, seed=0)
@@ -108,3 +117,9 @@ def test_linear_tiles_take_lines_of_equal_length():
     places = {"easting": ("point", 100 * east), "northing": ("point", 100 * north)}
     survey = xr.Dataset({"g_zz": ("point", east)}, places).chunk()
     assert survey.ftg.grid(100, method="linear").g_zz[0].values == pytest.approx([0, 1, 2, 3])
+
+
+def test_linear_tiles_without_heights_are_not_put_at_sea_level(survey):
+    patchy = survey.assign_coords(upward=survey.upward.where(survey.easting < 1000))
+    found = patchy.chunk().ftg.grid(100, method="linear")
+    assert abs(found.upward - 80).values.max() < 20
