@@ -48,6 +48,18 @@ def test_tiles_are_as_good_as_one_fit_and_do_not_depend_on_chunks(survey):
     assert_same_field(again.g_z, found.g_z[:9, :9])
 
 
+def test_errors_that_no_field_explains_leave_no_step_in_gravity(survey):
+    other = synthetic.add_noise(model(survey, "g_ez"), 2, seed=0).g_ez
+    tilted = survey.assign(g_ez=other + 10 * (survey.easting / 3000 - 1)).chunk()
+    options = {"depth": 300, "smoothness": 4, "noise": 2, "line_model": "none", "robust": False}
+    four, one = (
+        tilted.ftg.grid(100, fields="g_z", region=region, **options).g_z
+        for region in (None, (2000, 4000, 2000, 4000))
+    )
+    assert (four.data.npartitions, one.data.npartitions) == (4, 1)
+    assert abs(four - one).values.max() < 0.015
+
+
 def test_tiles_solve_for_line_offsets_and_give_standard_errors(survey):
     line = np.unique(survey.line, return_inverse=True)[1]
     offsets = xr.DataArray(

@@ -8,9 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 from scipy.spatial import KDTree
 
-from xftg.core.fields import FIELDS, POSITION
+from xftg.core.fields import FIELDS, GRAVITY, POSITION
 from xftg.core.point_spacing import cell_numbers
 from xftg.core.typing import Floats
 from xftg.gridding.through_layer import Wanted
@@ -18,10 +19,14 @@ from xftg.gridding.tiles import pieces, places_of
 from xftg.layer.file_format import Layer
 from xftg.layer.fit import solve_layer
 from xftg.layer.inversion.dual_system import convolution_for
+from xftg.layer.model.observations import Observations
 from xftg.layer.operator.fft_convolution import Convolution
 from xftg.layer.operator.interpolation import field_at_points
 from xftg.layer.options import FitOptions
 from xftg.layer.uncertainty import posterior_variance
+
+_MEAN_CELLS = 2.5
+"""The standard deviation of the Gaussian that takes local means: half of a tile's margin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,16 @@ class LongWaves:
         values = values[[*map(self.fields.index, fields)]]
         return values + (self.layer.regional.fields(points, fields) if self.layer.regional else 0)
 
+    def remainder(self, observed: Observations, cell: float) -> Floats:
+        """Return the short waves that are left for a tile, by point and channel."""
+        values = observed.values - self.at(observed.points, observed.names).T
+        # Long waves that no field explains, such as levelling errors, are still there. Each tile
+        # would integrate them to a gravity of its own, with a step to the next.
+        for column, name in zip(values.T, observed.names, strict=True):
+            if name not in GRAVITY and (known := np.isfinite(column)).any():
+                column[known] -= _local_means(observed.points[:2, known] / cell, column[known])
+        return np.asarray(values)
+
     @cached_property
     def _lattice(self) -> Floats:
         """The `fields` over the whole survey. A worker's first tile makes it for the others."""
@@ -69,6 +84,21 @@ class LongWaves:
         # Simulated variances scatter, and a few neighbours steady them.
         near = KDTree(self.centres).query(places, range(1, min(len(self.centres), 9) + 1))[1]
         return np.asarray(self.variance[field][near].mean(axis=1))
+
+
+def _local_means(places: Floats, values: Floats) -> Floats:
+    """Smooth values whose places are in cells, on a lattice that all tiles have in common."""
+    places = places - np.floor(places.min(axis=1, keepdims=True))
+    nodes = np.rint(places).astype(np.intp)
+    shape = nodes.max(axis=1) + 2
+    number = np.ravel_multi_index(nodes, shape)
+
+    def smoothed(weights: Floats) -> Floats:
+        sums = np.bincount(number, weights, shape.prod()).reshape(shape)
+        sums = ndimage.gaussian_filter(sums, _MEAN_CELLS, mode="constant")
+        return np.asarray(ndimage.map_coordinates(sums, places, order=1))
+
+    return smoothed(values) / smoothed(np.ones(values.size))
 
 
 def means_in_cells(data: xr.Dataset, names: Sequence[str], cell: float) -> xr.Dataset:

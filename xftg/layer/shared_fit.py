@@ -1,13 +1,13 @@
 """Fitting other parts of a survey with the hyperparameters that one part gave."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from xftg.core.fields import FIELDS, GRAVITY
+from xftg.core.fields import FIELDS
 from xftg.core.typing import Floats
 from xftg.layer.file_format import Layer
 from xftg.layer.fit import Fit
@@ -53,21 +53,15 @@ class SharedFit:
         )
 
     def fit_short_waves(
-        self,
-        data: xr.Dataset,
-        long_waves: Callable[[Floats, Sequence[str]], Floats],
-        longest: float,
+        self, data: xr.Dataset, short_waves: Callable[[Observations], Floats], longest: float
     ) -> Fit:
-        """Fit what some long waves leave of levelled data, with no search and no checks.
+        """Fit the short waves of levelled data, with no search and no checks.
 
         The prior's power stays as it is in short waves, and levels off at 1 / k = `longest`.
         """
         observed = self.observations(data)
-        values = observed.values - long_waves(observed.points, observed.names).T
-        # A gradient's mean is a long wave too, and here it would tilt gravity against other tiles.
-        values -= np.nanmean(values, axis=0) * ~np.isin(observed.names, GRAVITY)
         prior = replace(self.prior, extent=min(longest, self.prior.extent))
-        prepared = self.prepared(replace(observed, values=values), prior)
+        prepared = self.prepared(replace(observed, values=short_waves(observed)), prior)
         solver = prepared.solver(prepared.hyperparameters.damping)
         # The lines' errors are out already, and count only in the standard errors.
         solution = solver.without_columns().checked_solve(lambda _: None)
