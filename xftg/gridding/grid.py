@@ -58,6 +58,7 @@ def grid(
         The grid's extent in metres. By default that of the data. All the data are used either way.
     uncertainty : bool
         Also give each field's standard error, as `g_zz_std` and so on. It takes a few times longer.
+        It leaves out a channel's bias and distant sources, which tilt a `g_z` made from gradients.
     terrain_corrected : bool
         As in `predict`.
     **options
