@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -33,6 +33,7 @@ _MEAN_CELLS = 2.5
 class LongWaves:
     """A layer that was fitted to the means of square cells."""
 
+    cell: float
     layer: Layer
     attrs: dict[str, Any]
     fields: tuple[str, ...]
@@ -43,7 +44,13 @@ class LongWaves:
 
     @classmethod
     def of(
-        cls, means: xr.Dataset, depth: float, box: Floats, wanted: Wanted, options: FitOptions
+        cls,
+        means: xr.Dataset,
+        cell: float,
+        depth: float,
+        box: Floats,
+        wanted: Wanted,
+        options: FitOptions,
     ) -> Self:
         """Fit the means, for use within a box: the ends of easting, northing and upward."""
         own = FitOptions(depth=depth, regional=options.get("regional"), robust=False)
@@ -56,7 +63,7 @@ class LongWaves:
         fields = tuple(f for f in FIELDS if f in means or f in (wanted.fields or ()))
         mix = np.eye(len(FIELDS))[[*map(FIELDS.index, fields)]]
         convolution = convolution_for(layer.sources, mix, box)
-        return cls(layer, fit.layer.attrs, fields, convolution, points[:2].T, variance)
+        return cls(cell, layer, fit.layer.attrs, fields, convolution, points[:2].T, variance)
 
     def at(self, points: Floats, fields: Sequence[str]) -> Floats:
         """Return the fields along a new first axis, at rows of easting, northing and upward."""
@@ -64,15 +71,16 @@ class LongWaves:
         values = values[[*map(self.fields.index, fields)]]
         return values + (self.layer.regional.fields(points, fields) if self.layer.regional else 0)
 
-    def remainder(self, observed: Observations, cell: float) -> Floats:
-        """Return the short waves that are left for a tile, by point and channel."""
+    def remainder(self, observed: Observations) -> Observations:
+        """Return the short waves that are left for a tile."""
         values = observed.values - self.at(observed.points, observed.names).T
+        places = observed.points[:2] / self.cell
         # Long waves that no field explains, such as levelling errors, are still there. Each tile
         # would integrate them to a gravity of its own, with a step to the next.
         for column, name in zip(values.T, observed.names, strict=True):
             if name not in GRAVITY and (known := np.isfinite(column)).any():
-                column[known] -= _local_means(observed.points[:2, known] / cell, column[known])
-        return np.asarray(values)
+                column[known] -= _local_means(places[:, known], column[known])
+        return replace(observed, values=values)
 
     @cached_property
     def _lattice(self) -> Floats:

@@ -100,11 +100,11 @@ def tiled_layer_grid(
     # No shallower than the tiles' layers, or they could not amend it.
     depth = max(_DEPTH_CELLS * cell, fit.layer.attrs["depth"])
     box = np.vstack([corners, low_high])
-    long_waves = LongWaves.of(means, depth, box, wanted, options)
+    long_waves = LongWaves.of(means, cell, depth, box, wanted, options)
 
     fields = wanted.fields or ()
     errors = {f"{field}_std": field for field in fields if wanted.uncertainty}
-    task = partial(_layer_tile, shared=shared, long_waves=long_waves, cell=cell, wanted=wanted)
+    task = partial(_layer_tile, shared=shared, long_waves=long_waves, wanted=wanted)
     # A node that fades out must still see the data that reach it.
     tiling = Tiling.of(
         data, places, nodes, width, max(margin, margin / 2 + nodes.reach), margin / 2
@@ -168,19 +168,14 @@ def _height(heights: Floats, relative_depth: float) -> float:
 
 
 def _layer_tile(
-    data: xr.Dataset,
-    nodes: Nodes,
-    shared: SharedFit,
-    long_waves: LongWaves,
-    cell: float,
-    wanted: Wanted,
+    data: xr.Dataset, nodes: Nodes, shared: SharedFit, long_waves: LongWaves, wanted: Wanted
 ) -> Floats:
     fields, names = wanted.fields or (), list(shared.noise)
     result = np.full(((1 + wanted.uncertainty) * len(fields), *nodes.shape), np.nan)
     if (places := fitted_places(data, names)) is None or not (near := nodes.near(places)).any():
         return result
-    remainder = partial(long_waves.remainder, cell=cell)
-    fit = shared.fit_short_waves(data, remainder, long_waves.attrs["depth"])
+    remainder = long_waves.remainder(shared.observations(data))
+    fit = shared.fit_short_waves(remainder, long_waves.attrs["depth"])
     short = on_nodes(fit, nodes, near, wanted, False)
     points = np.vstack([nodes.places[near].T, np.full(near.sum(), wanted.upward)])
     long = long_waves.at(points, fields)

@@ -1,6 +1,5 @@
 """Fitting other parts of a survey with the hyperparameters that one part gave."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from xftg.core.fields import FIELDS
-from xftg.core.typing import Floats
 from xftg.layer.file_format import Layer
 from xftg.layer.fit import Fit
 from xftg.layer.hyperparameters.choose import RELIEF_OF_LEVEL, Hyperparameters
@@ -52,16 +50,13 @@ class SharedFit:
             chosen.is_noisy,
         )
 
-    def fit_short_waves(
-        self, data: xr.Dataset, short_waves: Callable[[Observations], Floats], longest: float
-    ) -> Fit:
+    def fit_short_waves(self, observed: Observations, longest: float) -> Fit:
         """Fit the short waves of levelled data, with no search and no checks.
 
         The prior's power stays as it is in short waves, and levels off at 1 / k = `longest`.
         """
-        observed = self.observations(data)
         prior = replace(self.prior, extent=min(longest, self.prior.extent))
-        prepared = self.prepared(replace(observed, values=short_waves(observed)), prior)
+        prepared = self.prepared(observed, prior)
         solver = prepared.solver(prepared.hyperparameters.damping)
         # The lines' errors are out already, and count only in the standard errors.
         solution = solver.without_columns().checked_solve(lambda _: None)
